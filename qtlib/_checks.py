@@ -125,6 +125,12 @@ def square_matrix(name: str, matrix: Any, row_sum: int) -> Any:
     return matrix
 
 
+def function(name: str, value: object, of: str) -> None:
+    """Refuse anything that cannot be called; `of` says what it would be given."""
+    if not callable(value):
+        raise TypeError(f"{name} must be a function of {of}, got {reprlib.repr(value)}")
+
+
 def generator(rng: Seed) -> np.random.Generator:
     """A random generator from a seed, or the generator that was passed in."""
     try:

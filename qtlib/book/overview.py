@@ -35,12 +35,7 @@ def printed_summary() -> Sheet:
         rows.append(row("All", "", [cell for table in own for cell in table.cells]))
         grids.append(Grid(work, header, 2, rows))
     total = sum(len(table.cells) for table in tables)
-    caption = (
-        f"There are {total} in all. A figure agrees if it is within half a unit of its last place, "
-        "and is off in the last digit if within two. A simulated figure is checked against a "
-        "fresh simulation."
-    )
-    return Sheet("The printed figures.", caption, grids, _plain(grids))
+    return Sheet("The printed figures.", f"There are {total} in all.", grids, _plain(grids))
 
 
 def printed_misprints() -> Sheet:

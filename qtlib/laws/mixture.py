@@ -31,6 +31,8 @@ class Mixture(Law):
         if not isinstance(laws, Iterable):
             raise TypeError(f"laws must be a list of laws, got {laws!r}")
         checked = [as_law(f"laws[{i}]", law) for i, law in enumerate(laws)]
+        if not checked:
+            raise ValueError("laws must list at least one law")
         shares = check.probabilities("weights", weights, len(checked))
         self._parts = [(float(w), law) for w, law in zip(shares, checked, strict=True) if w > 0]
 

@@ -1,6 +1,5 @@
 """State spaces that are discovered by following a user's rules from a starting state."""
 
-import reprlib
 from collections.abc import Callable, Iterable, Iterator
 from math import inf
 from typing import Any, TypeAlias
@@ -13,12 +12,6 @@ from qtlib.laws.base import Law
 from qtlib.laws.discrete import Discrete
 
 Operations: TypeAlias = Callable[[Any], Iterable[tuple[float, Any]]]
-
-
-def check_rule(name: str, rule: object) -> None:
-    """Refuse anything but a function."""
-    if not callable(rule):
-        raise TypeError(f"{name} must be a function of the state, got {reprlib.repr(rule)}")
 
 
 def moves(name: str, operations: Operations, state: Any) -> Iterator[tuple[float, Any]]:
@@ -91,6 +84,8 @@ def index_of(numbers: dict[Any, int], state: Any) -> int:
 
 def law_of(f: Callable[[Any], float] | None, states: Iterable[Any], probabilities: Floats) -> Law:
     """The law of `f(state)`, or of the state itself."""
+    if f is not None:
+        check.function("f", f, of="the state")
     values = list(states if f is None else map(f, states))
     name = "the states, unless f turns them into numbers," if f is None else "the values of f"
     return Discrete(check.vector(name, values), probabilities)

@@ -20,7 +20,6 @@ from qtlib.processes._during import during
 from qtlib.processes._states import (
     Operations,
     chances,
-    check_rule,
     discover,
     index_of,
     law_of,
@@ -86,7 +85,7 @@ class LinedProcess(Model):
 
     def __post_init__(self) -> None:
         for name in ("jumps", "work", "finish"):
-            check_rule(name, getattr(self, name))
+            check.function(name, getattr(self, name), of="the state")
         _ = self._laws, self._speeds  # follows the rules now, while what they read is unchanged
 
     def __repr__(self) -> str:

@@ -17,7 +17,7 @@ from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.numerics.elimination import LEAK, communicating_classes, long_run, mean_times
 from qtlib.numerics.uniformisation import evolve
-from qtlib.processes._states import Operations, check_rule, discover, index_of, law_of, moves
+from qtlib.processes._states import Operations, discover, index_of, law_of, moves
 
 MAX_STATES = 1_000_000
 _FEW_STATES = 500  # up to here, squaring the matrix reaches any time at once
@@ -60,7 +60,7 @@ class MarkovModel(Model):
     operations: Operations
 
     def __post_init__(self) -> None:
-        check_rule("operations", self.operations)
+        check.function("operations", self.operations, of="the state")
         _ = self._space  # follows the rules now, while the variables they read are unchanged
 
     def __repr__(self) -> str:
@@ -112,7 +112,7 @@ class MarkovModel(Model):
 
     def mean_time_to(self, target: Callable[[Any], bool]) -> float:
         """The mean time until `target(state)` first holds; `inf` if that may never happen."""
-        check_rule("target", target)
+        check.function("target", target, of="the state")
         outside = np.array([not target(state) for state in self.states])
         if not outside[0]:
             return 0.0

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from qtlib import _checks as check
 from qtlib._model import Model
-from qtlib.processes._states import check_rule
 
 JumpRule: TypeAlias = Callable[[Any, list[float], Any, np.random.Generator], tuple[Any, ArrayLike]]
 
@@ -59,8 +58,8 @@ class PiecewiseLinear(Model):
     spontaneous: float | Callable[[Any], float] = 0.0
 
     def __post_init__(self) -> None:
-        check_rule("speeds", self.speeds)
-        check_rule("jump", self.jump)
+        check.function("speeds", self.speeds, of="the state")
+        check.function("jump", self.jump, of="the state")
         readings = check.array("clocks", self.clocks, low=0).ravel()
         self._store(
             clocks=self._checked_clocks(self.start, readings, len(self._motion(self.start)[0]))

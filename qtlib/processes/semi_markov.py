@@ -147,8 +147,7 @@ class SemiMarkov(Model):
 
     def reward_rate(self, f: Callable[[int, Floats], Any]) -> float:
         """The long-run average of `f(state, age)`, where ages are times since the last jump."""
-        if not callable(f):
-            raise TypeError(f"f must be a function of the state and its age, got {f!r}")
+        check.function("f", f, of="the state and its age")
         shares, means = self.time_shares, self.mean_stays
         if np.isinf(means[shares > 0]).any():
             raise ValueError("the process comes to a state with an infinite mean stay")

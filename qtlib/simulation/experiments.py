@@ -56,8 +56,7 @@ def replicate(
     >>> 0.9 / 1.9 in replicate(second_wait, 1000, rng=1).mean
     True
     """
-    if not callable(experiment):
-        raise TypeError(f"experiment must be a function of rng, got {experiment!r}")
+    check.function("experiment", experiment, of="rng")
     total, level = check.count("replications", replications, 2, 10**8), check_level(level)
     (root,), size = spawn_seeds(rng, 1), ceil(total / _TASKS)
     shares = [range(first, min(first + size, total)) for first in range(0, total, size)]
@@ -111,6 +110,7 @@ def run_to_precision(
     >>> wait.half_width <= 0.02 * wait.value
     True
     """
+    check.function("experiment", experiment, of="a size and rng")
     precision, rng = check.positive("precision", precision), check.generator(rng)
     limit = check.count("limit", limit, 2)
     n = min(check.count("pilot", pilot, 2), limit)

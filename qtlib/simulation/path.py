@@ -65,6 +65,7 @@ class Path:
         self, f: Callable[[Any], float] = float, *, warm_up: float = WARM_UP, level: float = 0.95
     ) -> Estimate:
         """The long-run average of ``f(state)``; by default, of the state itself."""
+        check.function("f", f, of="the state")
         return self._slices("time_average", f, warm_up).mean(check_level(level))
 
     def __repr__(self) -> str:
