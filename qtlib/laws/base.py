@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from qtlib import _checks as check
 from qtlib._types import Floats, Seed, Size, Values
 from qtlib.numerics.bisection import first_true
+from qtlib.numerics.lattice import tail_sums
 from qtlib.numerics.quadrature import integrate_panels
 
 # Tail probabilities at which integrals are cut into panels.
@@ -125,7 +126,7 @@ class Law(ABC):
             return check.unwrap(np.full(points.shape, inf))
         edges = np.union1d(points, np.append(self._landmarks, self.support()[1]))
         edges = edges[edges >= points.min(initial=inf)]
-        beyond = np.append(np.cumsum(integrate_panels(self.sf, edges)[::-1])[::-1], 0)
+        beyond = tail_sums(np.append(0, integrate_panels(self.sf, edges)))
         return check.unwrap(beyond[np.searchsorted(edges, points)])
 
     def limited_mean(self, x: ArrayLike) -> Values:

@@ -13,7 +13,7 @@ from scipy.optimize.elementwise import find_root
 from qtlib import _checks as check
 from qtlib._types import Floats, Values
 from qtlib.laws.base import Law
-from qtlib.laws.renewal_series import warn_if_inexact
+from qtlib.numerics.accuracy import warn_if_inexact
 from qtlib.numerics.atoms import Atoms
 from qtlib.numerics.lattice import tail_sums
 from qtlib.numerics.piecewise import Mesh, subdivide

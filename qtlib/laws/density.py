@@ -9,10 +9,10 @@ import numpy as np
 from qtlib import _checks as check
 from qtlib._types import Floats, Values
 from qtlib.laws.base import Law
-from qtlib.numerics.adaptive import gauss_rule
+from qtlib.numerics.blocks import row_blocks
 from qtlib.numerics.lattice import tail_sums
 from qtlib.numerics.piecewise import NODES, Mesh
-from qtlib.numerics.quadrature import integrate_panels
+from qtlib.numerics.quadrature import gauss_rule, integrate_panels
 
 _BLOCK = 2**15
 # In mean stages: an exponential is a polynomial between these, and forgotten after the last.
@@ -69,22 +69,20 @@ class TabulatedDensity(Law):
     def _between(self, panel: Any, lows: Floats, highs: Floats, fade: float = 0.0) -> Floats:
         """The integral of the density times exp(-fade (high - x)), within one panel."""
         result = np.empty(lows.size)
-        for first in range(0, lows.size, _BLOCK):
-            block = slice(first, first + _BLOCK)
+        for block in row_blocks(lows.size, 1, _BLOCK):
             x, weights = gauss_rule(lows[block], highs[block], NODES)
             heights = np.maximum(self._mesh.interpolate(self._values, panel[block], x), 0)
             result[block] = (weights * heights * np.exp(fade * (x - highs[block, None]))).sum(1)
         return result
 
     def _average(self, at_points: Floats) -> float:
-        return float(self._mesh.integrals(self._values * at_points).sum())
+        return self._mesh.integral(self._values * at_points)
 
     def _higher_moment(self, order: int) -> float:
         return self._average(self._mesh.points**order)
 
     def _pdf(self, x: Floats) -> Floats:
-        heights = self._mesh.interpolate(self._values, self._mesh.locate(x), x[:, None])
-        return np.maximum(heights[:, 0], 0)
+        return np.maximum(self._mesh.at(self._values, x), 0)
 
     def _cdf(self, x: Floats) -> Any:
         panel = self._mesh.locate(x)

@@ -9,8 +9,9 @@ import numpy as np
 from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.laws.panels import smooth_edges
-from qtlib.numerics.adaptive import gauss_rule
+from qtlib.numerics.adaptive import locate
 from qtlib.numerics.lattice import tail_sums
+from qtlib.numerics.quadrature import gauss_integrals, integrals_up_to
 
 _NODES = 12
 _CROWD = 1500
@@ -98,11 +99,10 @@ class Equilibrium(FromMoments):
         return tail_sums(self._shares, unseen if unseen > 1e-10 else 0.0)
 
     def _locate(self, x: Floats) -> tuple[Floats, Any]:
-        return np.minimum(x, self._edges[-1]), np.searchsorted(self._edges[1:-1], x, side="right")
+        return np.minimum(x, self._edges[-1]), locate(self._edges, x)
 
     def _between(self, lows: Floats, highs: Floats, nodes: int = _NODES) -> Floats:
-        x, weights = gauss_rule(lows, highs, nodes)
-        return (weights * self.law.sf(x)).sum(axis=1) / self._mean  # type: ignore[no-any-return]
+        return gauss_integrals(self.law.sf, lows, highs, nodes) / self._mean
 
 
 class _Reweighted(Law):
@@ -148,10 +148,8 @@ class SizeBiased(_Reweighted):
 
     def _cdf(self, x: Floats) -> Any:
         # x F(x) less the integral of F: unlike 1 - sf, this keeps a small left tail.
-        edges = np.union1d(self._rest._edges[self._rest._edges < x.max()], x)
-        nodes, weights = gauss_rule(edges[:-1], edges[1:], _NODES)
-        areas = np.append(0, np.cumsum((weights * self._law.cdf(nodes)).sum(axis=1)))
-        small = (x * self._law.cdf(x) - areas[np.searchsorted(edges, x)]) / self._mean
+        areas = integrals_up_to(self._law.cdf, self._rest._edges, x, _NODES)
+        small = (x * self._law.cdf(x) - areas) / self._mean
         return np.where(x < self._mean, small, 1 - self._sf(x))
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from qtlib import _checks as check
 from qtlib._types import Floats, Values
 from qtlib.laws.base import Law
+from qtlib.numerics.lattice import tail_sums
 
 # Eight tenths added one at a time fall short of 0.8, and must still count as reaching it.
 _ROUNDING = 1e-13
@@ -32,7 +33,7 @@ class Discrete(Law):
         self._probs = np.bincount(which, masses[masses > 0]).astype(float)
         self._values.flags.writeable = self._probs.flags.writeable = False
         self._at_most = np.cumsum(self._probs)
-        self._beyond = np.append(np.cumsum(self._probs[:0:-1])[::-1], 0.0)
+        self._beyond = tail_sums(self._probs)
         self._whole = bool(np.all((self._values % 1 == 0) & (np.abs(self._values) < 2**31)))
 
     def __repr__(self) -> str:

@@ -37,7 +37,7 @@ class Excess(Law):
         if self._law.var() == inf:
             return inf
         mesh = Mesh(smooth_edges(self))
-        return float(mesh.integrals(2 * mesh.points * self.sf(mesh.points)).sum()) - self._mean**2
+        return mesh.integral(2 * mesh.points * self.sf(mesh.points)) - self._mean**2
 
     def _cdf(self, x: Floats) -> Any:
         return self._law.cdf(x + self._length)

@@ -9,7 +9,7 @@ from scipy import special
 from qtlib import _checks as check
 from qtlib._types import Floats
 from qtlib.laws.base import Law
-from qtlib.numerics.poisson import log_poisson
+from qtlib.numerics.poisson import poisson_pmf
 
 
 class Erlang(Law):
@@ -56,7 +56,7 @@ class Erlang(Law):
         return special.gammaincc(self._phases, self._rate * x)
 
     def _pdf(self, x: Floats) -> Any:
-        return self._rate * np.exp(log_poisson(self._phases - 1, self._rate * x))
+        return self._rate * poisson_pmf(self._phases - 1, self._rate * x)
 
     def _ppf(self, q: Floats) -> Any:
         return special.gammaincinv(self._phases, q) / self._rate

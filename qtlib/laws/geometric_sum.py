@@ -10,7 +10,8 @@ import numpy as np
 from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.laws.partial_sums import Kind, PartialSums
-from qtlib.laws.renewal_series import RenewalSeries, warn_if_inexact
+from qtlib.laws.renewal_series import RenewalSeries
+from qtlib.numerics.accuracy import warn_if_inexact
 from qtlib.numerics.atoms import TIE, Atoms
 from qtlib.numerics.bisection import first_true
 

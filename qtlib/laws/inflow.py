@@ -17,9 +17,9 @@ from qtlib.laws.base import Law
 from qtlib.laws.inflow_grid import InflowGrid, Reading
 from qtlib.laws.panels import smooth_edges
 from qtlib.laws.partial_sums import Split
-from qtlib.numerics.adaptive import gauss_rule
 from qtlib.numerics.atoms import TIE, Atoms, common_step
-from qtlib.numerics.poisson import log_poisson, poisson_range
+from qtlib.numerics.poisson import poisson_pmf, poisson_range
+from qtlib.numerics.quadrature import gauss_rule, integrals_up_to
 
 _MAX_POWERS = 2000
 _MAX_ATOMS = 1_000_000
@@ -98,7 +98,7 @@ class Inflow:
                 moments = Atoms(atoms.values, atoms.values * atoms.masses, 0.0, inf)
                 share = share - slope * moments.cdf(reach) / np.maximum(m, 1e-300)
             live = np.flatnonzero(share > 0)
-            total[live] += np.exp(log_poisson(n, m[live])) * share[live]
+            total[live] += poisson_pmf(n, m[live]) * share[live]
         return total
 
     def of_corners(self, reading: Reading, x: Floats, m: Floats, slope: float = 0.0) -> Floats:
@@ -109,7 +109,7 @@ class Inflow:
             if slope:
                 moment = x * share - self._area_under_cdf(np.maximum(x - shift, 0))
                 share = share - slope * moment / np.maximum(m, 1e-300)
-            total += weight * np.exp(log_poisson(n, m)) * share
+            total += weight * poisson_pmf(n, m) * share
         return total
 
     def of_rest(
@@ -182,10 +182,8 @@ class Inflow:
         return InflowGrid(self.job, len(self.powers) - 1, step, top)
 
     def _area_under_cdf(self, x: Floats) -> Floats:
-        edges = np.union1d(x, smooth_edges(self.law).clip(0, x.max()))
-        nodes, weights = gauss_rule(edges[:-1], edges[1:], 2 * _NODES)
-        areas = np.append(0, np.cumsum((weights * self.job.smooth("cdf", nodes)).sum(axis=1)))
-        return areas[np.searchsorted(edges, x)]
+        edges = smooth_edges(self.law)
+        return integrals_up_to(lambda y: self.job.smooth("cdf", y), edges, x, 2 * _NODES)
 
 
 @lru_cache(maxsize=8)

@@ -14,7 +14,7 @@ from scipy.special import pdtrc
 
 from qtlib._types import Floats
 from qtlib.laws.partial_sums import Split
-from qtlib.numerics.poisson import log_poisson, poisson_range
+from qtlib.numerics.poisson import poisson_pmf, poisson_range
 from qtlib.numerics.projection import OVERHANG, STENCIL, centred_tails, reading_weights
 
 Reading: TypeAlias = Literal["cdf", "sf", "pdf"]
@@ -53,7 +53,7 @@ class InflowGrid:
         counts = np.arange(2.0, self._depth + 1) if self._job.smooth_mass else np.zeros(0)
         atomic = 1 - self._job.smooth_mass
         blurred = 1 - atomic ** (counts - 1) * (atomic + counts * self._job.smooth_mass)
-        return pdtrc(self._depth, m) + np.exp(log_poisson(counts, m[:, None])) @ blurred
+        return pdtrc(self._depth, m) + poisson_pmf(counts, m[:, None]) @ blurred
 
     def read(self, reading: Reading, x: Floats, m: Floats, slope: float = 0.0) -> Floats:
         """The cdf, tail or density at each x, for the matching mean count m.
@@ -94,7 +94,7 @@ class InflowGrid:
             powers = atoms ** counts[:, None]
             if self._job.smooth_mass:
                 powers += counts[:, None] * atoms ** np.maximum(counts[:, None] - 1, 0) * smooth
-            spectrum -= np.exp(log_poisson(counts, tilted)) @ powers
+            spectrum -= poisson_pmf(counts, tilted) @ powers
         if reading == "sf":
             whole = self.total(means)[:, None] * np.exp(np.minimum(-m * growth, 700))
             spectrum = (spectrum - whole) / np.expm1(log_z)

@@ -10,8 +10,8 @@ from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.laws.counts import CountLaw
 from qtlib.laws.panels import smooth_edges
-from qtlib.numerics.adaptive import gauss_rule
-from qtlib.numerics.poisson import log_poisson
+from qtlib.numerics.poisson import poisson_pmf
+from qtlib.numerics.quadrature import gauss_rule
 
 # In the square root of its mean, each Poisson probability is a bump of width 1/2.
 _REACH = 28.0
@@ -78,7 +78,7 @@ class MixedPoisson(CountLaw):
             counts, self._mixing.cdf(pivots), self._mixing.sf(pivots), strict=True
         ):
             # More than k events fall before y when event k + 1 does, which has this density.
-            density = weights * np.exp(log_poisson(k, y))
+            density = weights * poisson_pmf(k, y)
             if kind == "pmf" and k:
                 # By parts, about y = k, where the Poisson probability turns: both factors
                 # change sign there.

@@ -16,6 +16,7 @@ from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.laws.panels import smooth_edges
 from qtlib.numerics.atoms import TIE, Atoms, common_step
+from qtlib.numerics.blocks import row_blocks
 from qtlib.numerics.lattice import Lattice
 from qtlib.numerics.projection import project
 from qtlib.numerics.renewal_equation import Spectrum
@@ -151,12 +152,11 @@ class PartialSums:
         values = np.zeros(t.size) if kind == "pdf" else getattr(term.none, kind)(t * (1 + TIE))
         for ends, part in ((term.first, self.first), (term.later, self.gap)):
             values = values + (kind == "sf") * ends.beyond * part.smooth_mass
-            rows = 1 + 500_000 // max(ends.values.size, 1)
-            for i in range(0, t.size if ends.values.size else 0, rows):
-                times = t[i : i + rows, None]
+            for rows in row_blocks(t.size if ends.values.size else 0, ends.values.size, 500_000):
+                times = t[rows, None]
                 left = times - ends.values
                 left[np.abs(left) < TIE * times] = 0
-                values[i : i + rows] += part.smooth(kind, left) @ ends.masses
+                values[rows] += part.smooth(kind, left) @ ends.masses
         return values
 
 

@@ -10,7 +10,7 @@ from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.laws.tabulated import Table, TabulatedCount
 from qtlib.numerics.panjer import compound_poisson
-from qtlib.numerics.poisson import log_poisson, poisson_window
+from qtlib.numerics.poisson import poisson_pmf, poisson_window
 
 _MAX_MEAN = 1e10
 _MAX_TOTAL = 3_000_000
@@ -37,7 +37,7 @@ class Poisson(TabulatedCount):
         return Table.of(masses, start=int(counts[0]))
 
     def _mass(self, k: Floats) -> Floats:
-        return np.exp(log_poisson(k, self._mean))
+        return poisson_pmf(k, self._mean)
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Any:
         return rng.poisson(self._mean, size)

@@ -36,7 +36,7 @@ def race(clocks: list[Law]) -> tuple[float, list[tuple[float, Law]]]:
         for k, rival in enumerate(clocks):
             masses = masses * (1 if k == j else rival.sf(values) + (k > j) * rival.pmf(values))
         density = density_on(clock, mesh) * np.delete(tails, j, axis=0).prod(axis=0)
-        sharp, smooth = float(masses.sum()), float(mesh.integrals(density).sum())
+        sharp, smooth = float(masses.sum()), mesh.integral(density)
         parts: list[tuple[Law, float]] = []
         if sharp:
             parts.append((Discrete(values, masses / sharp), sharp))

@@ -13,8 +13,9 @@ from qtlib._errors import AccuracyWarning
 from qtlib._types import Floats
 from qtlib.laws.derived import FromEnd
 from qtlib.laws.partial_sums import MAX_POINTS, PartialSums, sharp_on_grid
-from qtlib.laws.renewal_series import HEAVY_JUMP, PROMISED, SMALLEST, warn_if_inexact
+from qtlib.laws.renewal_series import HEAVY_JUMP
 from qtlib.laws.tabulated import Table, TabulatedCount
+from qtlib.numerics.accuracy import PROMISED, SMALLEST, warn_if_inexact
 from qtlib.numerics.atoms import TIE
 from qtlib.numerics.lattice import SPARSE, Lattice
 from qtlib.numerics.projection import reading_weights

@@ -4,19 +4,18 @@ With q = 0 it is the renewal function. Multiplied by q > 0, it is the cdf of a g
 of gaps. Times are grouped in octaves, each with its own grids, so every scale is served alike.
 """
 
-import warnings
 from dataclasses import dataclass, field
 from math import ceil, log2
 from typing import Any
 
 import numpy as np
 
-from qtlib._errors import AccuracyWarning
 from qtlib._types import Floats
 from qtlib.laws.partial_sums import MAX_POINTS, Kind, PartialSums, SharpTerm, sharp_on_grid
+from qtlib.numerics.accuracy import SMALLEST
 from qtlib.numerics.atoms import TIE, Atoms
 from qtlib.numerics.lattice import Lattice
-from qtlib.numerics.projection import STENCIL, reading_weights
+from qtlib.numerics.projection import STENCIL, read_sums
 from qtlib.numerics.renewal_equation import Circle, march, tail_decay
 
 _FEWEST_POINTS = 256
@@ -25,20 +24,6 @@ _MOST_TO_MARCH = 20_000  # a heavy tail cannot be levelled, so the FFT would blu
 _FAR = 1e-60
 _AIM = 3e-8
 HEAVY_JUMP = 1e-5  # lighter ones are so many that a change of grid reveals them
-PROMISED = 1e-6
-SMALLEST = 1e-15
-
-
-def warn_if_inexact(what: str, at: Floats, values: Floats, errors: Floats) -> None:
-    """Warn of the worst of the errors that break the library's promise."""
-    ratios = np.nan_to_num(errors / np.maximum(np.abs(values), SMALLEST), nan=np.inf)
-    if ratios.max(initial=0) > PROMISED:
-        i = ratios.argmax()
-        message = (
-            f"{what} at {at[i]:g} is {values[i]:.7g} with an estimated error of {errors[i]:.1e}: "
-            "the law has finer detail than the largest grid can hold"
-        )
-        warnings.warn(message, AccuracyWarning, stacklevel=5)
 
 
 class RenewalSeries:
@@ -156,10 +141,8 @@ class _Octave:
 
     def _read(self, t: Floats, kind: Kind, slope: bool, points: int) -> Any:
         step = self.horizon / points
-        first, weights = reading_weights(t / step, slope=slope)
-        stencils = self._solution(kind, points)[first[:, None] + np.arange(STENCIL)]
         scale = (1 if kind == "cdf" else -1) / step if slope else 1
-        return scale * (weights * stencils).sum(axis=1)
+        return scale * read_sums(self._solution(kind, points), t / step, slope=slope)
 
     def _solution(self, kind: Kind, points: int) -> Floats:
         """Running sums, or tails, on a lattice or a grid. A grid's lack the sharp terms."""

@@ -5,11 +5,13 @@ from math import inf
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial import legendre
 
 from qtlib._types import Floats
 from qtlib.laws.base import Law
-from qtlib.numerics.adaptive import Panels, gauss_rule, resolve
+from qtlib.numerics.adaptive import RunningIntegral, resolve
+from qtlib.numerics.lattice import tail_sums
+from qtlib.numerics.quadrature import gauss_rule
 
 NODES = 12
 _NEGLIGIBLE = 1e-45
@@ -20,28 +22,6 @@ _POINTS, _WEIGHTS = legendre.leggauss(NODES)
 _BASIS = np.linalg.inv(legendre.legvander(_POINTS, NODES - 1))
 _ENDS = legendre.legvander(np.array([-1.0, 1.0]), NODES - 1) @ _BASIS
 _SLOPES = _WEIGHTS[:, None] * legendre.legvander(_POINTS, NODES - 2) @ legendre.legder(_BASIS)
-
-
-class RunningIntegral:
-    """The integral of a resolved function from its first edge; constant beyond its edges."""
-
-    def __init__(self, panels: Panels) -> None:
-        self._panels, self._widths = panels, np.diff(panels.edges)
-        self._series = chebyshev.chebint(panels.series, lbnd=-1) * self._widths / 2
-        self._before = np.append(0, np.cumsum(panels.integrals))
-        self._after = np.cumsum(panels.integrals[::-1])[::-1]
-
-    def __call__(self, x: Floats) -> Any:
-        return self.both_sides(x)[0]
-
-    def both_sides(self, x: Floats) -> tuple[Any, Any]:
-        """The integrals up to x and from x on, each summed from its own end."""
-        edges = self._panels.edges
-        x = np.clip(x, edges[0], edges[-1])
-        panel = self._panels.locate(x)
-        share = (x - edges[panel]) / self._widths[panel]
-        part = chebyshev.chebval(2 * share - 1, self._series[:, panel], tensor=False) * (share > 0)
-        return self._before[panel] + part, (self._after[panel] - part) * (x < edges[-1])
 
 
 class TailArea:
@@ -100,7 +80,7 @@ def expectation_rule(law: Law, cuts: Floats, top: Floats) -> tuple[Floats, Float
         own = np.tile(own[: np.searchsorted(own, top.max()) + 1], (rows, 1))
         cuts = np.sort(np.hstack([own, cuts, top[:, None]]).clip(0, top[:, None]), axis=1)
         x = gauss_rule(cuts[:, :-1].ravel(), cuts[:, 1:].ravel(), NODES)[0].reshape(rows, -1, NODES)
-        in_atoms = np.append(np.cumsum(masses[::-1])[::-1], 0)
+        in_atoms = tail_sums(np.append(0, masses))
         inner, ends = (law.sf(u) - in_atoms[np.searchsorted(values, u, "right")] for u in (x, cuts))
         shares = ends[:, :-1, None] * _ENDS[0] - ends[:, 1:, None] * _ENDS[1] + inner @ _SLOPES
         shares *= np.diff(cuts)[..., None] > 0

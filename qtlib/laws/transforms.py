@@ -9,7 +9,6 @@ from math import factorial
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import legendre
 from scipy.special import expm1, log1p
 
 from qtlib._types import Floats
@@ -18,7 +17,7 @@ from qtlib.laws.discrete import Discrete
 from qtlib.laws.exponential import Erlang
 from qtlib.laws.mixture import Mixture
 from qtlib.laws.panels import smooth_edges
-from qtlib.numerics.piecewise import NODES, Mesh
+from qtlib.numerics.piecewise import Mesh
 from qtlib.numerics.taylor import Taylor
 
 _BLOCK = 2**17
@@ -102,8 +101,7 @@ def _tabulated_tail(law: Law) -> tuple[Mesh, Floats, Floats]:
     """The tail on panels: times the Gauss weights, and as Legendre coefficients."""
     mesh = Mesh(np.union1d(smooth_edges(law), [0, 1e-300]))
     tails = np.asarray(law.sf(mesh.points))
-    basis = legendre.legvander(legendre.leggauss(NODES)[0], NODES - 1)
-    return mesh, mesh.weights * tails, np.linalg.solve(basis, tails.T)
+    return mesh, mesh.weights * tails, mesh.series(tails)
 
 
 def _tail_transform(mesh: Mesh, weighted: Floats, series: Floats, s: Any) -> Any:

@@ -5,11 +5,10 @@ panels, which can be used again to integrate a product or to draw random points.
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from qtlib._types import Floats
@@ -20,7 +19,6 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _DEGREE)).T
 _AVERAGES = np.array([0 if k % 2 else 1 / (1 - k * k) for k in range(_DEGREE + 1)])
 # The end nodes sit just inside, so that a jump or a pole on an edge belongs to neither side.
 _NODES = np.clip((_POINTS + 1) / 2, 1e-14, 1 - 1e-14)
-_legendre = cache(legendre.leggauss)
 _MAX_HALVINGS = 900
 
 
@@ -39,13 +37,44 @@ class Panels(NamedTuple):
 
     def locate(self, x: Floats) -> Any:
         """The panel that holds each point, or the nearest."""
-        return np.searchsorted(self.edges[1:-1], x, side="right")
+        return locate(self.edges, x)
 
     def at(self, x: Floats) -> Any:
         """The function at points between the edges, from its series."""
-        panel = self.locate(x)
-        share = (x - self.edges[panel]) / np.diff(self.edges)[panel]
-        return chebyshev.chebval(2 * share - 1, self.series[:, panel], tensor=False)
+        return read_series(self.edges, self.series, x)
+
+
+class RunningIntegral:
+    """The integral of a resolved function from its first edge; constant beyond its edges."""
+
+    def __init__(self, panels: Panels) -> None:
+        self._edges = panels.edges
+        self._series = chebyshev.chebint(panels.series, lbnd=-1) * np.diff(panels.edges) / 2
+        self._before = np.append(0, np.cumsum(panels.integrals))
+        self._after = np.cumsum(panels.integrals[::-1])[::-1]
+
+    def __call__(self, x: Floats) -> Any:
+        return self.both_sides(x)[0]
+
+    def both_sides(self, x: Floats) -> tuple[Any, Any]:
+        """The integrals up to x and from x on, each summed from its own end."""
+        edges = self._edges
+        x = np.clip(x, edges[0], edges[-1])
+        panel = locate(edges, x)
+        part = read_series(edges, self._series, x, panel) * (x > edges[panel])
+        return self._before[panel] + part, (self._after[panel] - part) * (x < edges[-1])
+
+
+def locate(edges: Floats, x: Floats) -> Any:
+    """The panel that holds each point, or the nearest."""
+    return np.searchsorted(edges[1:-1], x, side="right")
+
+
+def read_series(edges: Floats, series: Floats, x: Floats, panel: Any = None) -> Any:
+    """A function given by a column of Chebyshev coefficients on each panel; constant beyond."""
+    panel = locate(edges, x) if panel is None else panel
+    share = np.minimum((x - edges[panel]) / np.diff(edges)[panel], 1)
+    return chebyshev.chebval(2 * share - 1, series[:, panel], tensor=False)
 
 
 def resolve(
@@ -100,10 +129,3 @@ def crowd_towards(points: Floats) -> Floats:
     """`points`, and more that close in on each from both sides, down to 1e-12 of the spacing."""
     offsets = np.diff(points)[:, None] * 0.25 ** np.arange(1, 21)
     return np.union1d(points, [points[:-1, None] + offsets, points[1:, None] - offsets])
-
-
-def gauss_rule(lows: Floats, highs: Floats, nodes: int) -> tuple[Floats, Floats]:
-    """Gauss-Legendre points and weights, in one row for each interval."""
-    points, weights = _legendre(nodes)
-    half = (highs - lows)[:, None] / 2
-    return lows[:, None] + half * (points + 1), half * weights

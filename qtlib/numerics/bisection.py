@@ -1,4 +1,7 @@
-"""Bisection that ends on the exact float, so that it finds jumps as well as roots."""
+"""Bisection that ends on the exact float or whole number, so it finds jumps as well as roots.
+
+scipy's root finders stop at a tolerance, and may then be on either side of a jump.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -24,6 +27,23 @@ def first_true(
         reached = holds(_unrank(middle)) | ~unsettled
         below, above = np.where(reached, below, middle), np.where(reached, middle, above)
     return _unrank(above)
+
+
+def first_whole(holds: Callable[[Any], Any], low: int, guess: Any, step: int = 1) -> Any:
+    """The least whole number from `low` on at which a monotone condition holds.
+
+    It moves away from `guess` in steps that double, and then halves the bracket. With an array
+    of guesses, `holds` answers for as many conditions at once.
+    """
+    works = np.asarray(guess)
+    fails = np.full_like(works, low - 1)
+    while not (met := np.asarray(holds(works))).all():
+        fails, works, step = np.where(met, fails, works), works + step * ~met, 2 * step
+    while (fails + 1 < works).any():
+        middle = np.where(fails + 1 < works, np.maximum((fails + works) // 2, works - step), works)
+        met, step = holds(middle), min(2 * step, int(works.max()))
+        fails, works = np.where(met, fails, middle), np.where(met, middle, works)
+    return works
 
 
 def _rank(x: Floats) -> Any:

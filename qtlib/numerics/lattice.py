@@ -1,4 +1,7 @@
-"""Masses on the whole numbers, convolved term by term so that small tails keep their digits."""
+"""Masses on the whole numbers, convolved term by term so that small tails keep their digits.
+
+An FFT would be quicker, but its rounding buries every mass below 1e-16 of the largest.
+"""
 
 from dataclasses import dataclass
 from typing import Self

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from qtlib._types import Floats
-from qtlib.numerics.adaptive import gauss_rule
+from qtlib.numerics.adaptive import locate
+from qtlib.numerics.quadrature import gauss_rule
 
 NODES = 20
 _POINTS = legendre.leggauss(NODES)[0]
@@ -30,11 +31,15 @@ class Mesh:
 
     def locate(self, x: Floats) -> Any:
         """The panel that holds each x, or the nearest."""
-        return np.searchsorted(self.edges[1:-1], x, side="right")
+        return locate(self.edges, x)
 
     def integrals(self, values: Floats) -> Floats:
         """The integral over each panel."""
         return (self.weights * values).sum(axis=1)  # type: ignore[no-any-return]
+
+    def integral(self, values: Floats) -> float:
+        """The integral over all the panels."""
+        return float(self.integrals(values).sum())
 
     def running_integral(self, values: Floats, origin: int = 0) -> tuple[Floats, Floats]:
         """The integral from edge number `origin` to every edge, and to every point."""
@@ -47,10 +52,18 @@ class Mesh:
         """The derivative at every point."""
         return values @ _TO_SLOPE / self.widths[:, None]
 
+    def series(self, values: Floats) -> Floats:
+        """The Legendre coefficients, one column a panel."""
+        return _TO_SERIES @ values.T
+
+    def at(self, values: Floats, x: Floats) -> Floats:
+        """The function at each x."""
+        return self.interpolate(values, self.locate(x), x[:, None])[:, 0]
+
     def interpolate(self, values: Floats, panel: Any, x: Floats) -> Floats:
         """The function at each row of `x`, which lies in the matching `panel`."""
         share = (x - self.edges[panel, None]) / self.widths[panel, None]
-        series = (_TO_SERIES @ values[panel].T)[:, :, None]
+        series = self.series(values[panel])[:, :, None]
         return legendre.legval(2 * share - 1, series, tensor=False)  # type: ignore[no-any-return]
 
 

@@ -20,6 +20,11 @@ def log_poisson(k: ArrayLike, mean: ArrayLike) -> Floats:
     return np.asarray(np.where((k >= 100) & (mean >= k / 2), expanded, direct))
 
 
+def poisson_pmf(k: ArrayLike, mean: ArrayLike) -> Floats:
+    """mean^k e^-mean / k!. scipy's subtracts large logarithms, and costs more for each call."""
+    return np.exp(log_poisson(k, mean))
+
+
 def poisson_range(mean: float, decades: float) -> tuple[int, int]:
     """First and last count outside which each Poisson tail is below 10^-decades (Bernstein)."""
     level = decades * np.log(10)
@@ -31,4 +36,4 @@ def poisson_window(mean: float, decades: float) -> tuple[Floats, Floats]:
     """The counts within `poisson_range`, and their probabilities."""
     first, last = poisson_range(mean, decades)
     counts = np.arange(first, last + 1.0)
-    return counts, np.exp(log_poisson(counts, mean))
+    return counts, poisson_pmf(counts, mean)

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.polynomial.polynomial import polyder, polyvander
 
 from qtlib._types import Floats
-from qtlib.numerics.adaptive import gauss_rule
 from qtlib.numerics.lattice import Lattice
+from qtlib.numerics.quadrature import gauss_rule
 
 STENCIL = 6
 OVERHANG = STENCIL // 2 - 1
@@ -64,6 +64,12 @@ def reading_weights(position: Floats, *, slope: bool = False) -> tuple[Any, Floa
     rises = polyvander(offset + 0.5, STENCIL) - polyvander(offset - 0.5, STENCIL)
     terms = rises[:, :-1] if slope else rises[:, 1:] / np.arange(1, STENCIL + 1)
     return first, terms @ _LAGRANGE
+
+
+def read_sums(sums: Floats, position: Floats, *, slope: bool = False) -> Any:
+    """A cdf or tail, or its slope for each step, from its values `sums` on the grid."""
+    first, weights = reading_weights(position, slope=slope)
+    return (weights * sums[first[:, None] + np.arange(STENCIL)]).sum(axis=1)
 
 
 def centred_tails(sf: Callable[[Floats], Any], edges: Floats, step: float, size: int) -> Floats:

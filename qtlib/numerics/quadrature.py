@@ -1,17 +1,45 @@
-"""Integrals over many panels at once, with singular ends and an infinite last panel allowed."""
+"""Integrals over many given panels at once.
+
+Gauss's rule is the quick one, for a function known to be like a polynomial on each panel. The
+tanh-sinh rule allows singular ends and an infinite last panel, and estimates its error.
+"""
 
 import warnings
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import legendre
 from scipy.integrate import tanhsinh
 
 from qtlib._errors import AccuracyWarning
 from qtlib._types import Floats
+from qtlib.numerics.blocks import row_blocks
 
 _BLOCK = 4096  # panels a call, to bound memory
 _PROMISED = 1e-7
+_legendre = cache(legendre.leggauss)
+
+
+def gauss_rule(lows: Floats, highs: Floats, nodes: int) -> tuple[Floats, Floats]:
+    """Gauss-Legendre points and weights, in one row for each interval."""
+    points, weights = _legendre(nodes)
+    half = (highs - lows)[:, None] / 2
+    return lows[:, None] + half * (points + 1), half * weights
+
+
+def gauss_integrals(f: Callable[[Floats], Any], lows: Floats, highs: Floats, nodes: int) -> Floats:
+    """The integral of `f` over each interval. scipy's `fixed_quad` takes only one at a time."""
+    x, weights = gauss_rule(lows, highs, nodes)
+    return (weights * f(x)).sum(axis=1)  # type: ignore[no-any-return]
+
+
+def integrals_up_to(f: Callable[[Floats], Any], edges: Floats, x: Floats, nodes: int) -> Floats:
+    """The integral of `f` from the first of `edges` to each x, if it is smooth between them."""
+    cuts = np.union1d(edges[edges < x.max()], x)
+    areas = np.append(0, np.cumsum(gauss_integrals(f, cuts[:-1], cuts[1:], nodes)))
+    return areas[np.searchsorted(cuts, x)]
 
 
 def integrate_panels(f: Callable[[Floats], Any], edges: Floats) -> Any:
@@ -31,8 +59,7 @@ def integrate_panels(f: Callable[[Floats], Any], edges: Floats) -> Any:
         return f(x.ravel()).reshape(x.shape) * scale
 
     parts, error = [np.zeros(0)], 0.0
-    for first in range(0, lows.size, _BLOCK):
-        block = slice(first, first + _BLOCK)
+    for block in row_blocks(lows.size, 1, _BLOCK):
         with np.errstate(over="ignore", invalid="ignore"):
             result = tanhsinh(
                 scaled, 0.0, ends[block], args=(lows[block], scales[block]),

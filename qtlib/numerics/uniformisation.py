@@ -1,4 +1,7 @@
-"""The law of a Markov chain at time t, by sums of positive terms that keep small tails exact."""
+"""The law of a Markov chain at time t, by sums of positive terms that keep small tails exact.
+
+scipy's `expm` and `expm_multiply` bound only the error beside the largest probability.
+"""
 
 from math import ceil, log2
 

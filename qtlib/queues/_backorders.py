@@ -1,4 +1,7 @@
-"""Closed forms for many Poisson or negative binomial pipelines, at many times."""
+"""Closed forms for many Poisson or negative binomial pipelines, at many times.
+
+Marginal analysis asks for `pmf` twice for each spare, where a call to scipy.stats costs too much.
+"""
 
 from math import log
 from typing import Any

@@ -6,7 +6,6 @@ found panel by panel from 0. Every term is positive, so a small tail keeps its d
 
 import warnings
 from math import inf
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -15,7 +14,8 @@ from qtlib._errors import AccuracyWarning
 from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.laws.panels import smooth_edges
-from qtlib.numerics.adaptive import gauss_rule
+from qtlib.numerics.adaptive import read_series
+from qtlib.numerics.quadrature import gauss_rule
 
 _NODES = 14
 # The end nodes sit just inside, so that a jump on an edge belongs to neither side.
@@ -41,12 +41,9 @@ class Crossings:
         self._march(cut_off)
 
     def __call__(self, x: Floats) -> Floats:
-        return np.where(x < self.edges[-1], np.maximum(self._read(self._series, x), 0), 0)
-
-    def _read(self, series: Floats, x: Floats) -> Any:
-        panel = np.searchsorted(self.edges[1:-1], x, side="right")
-        share = np.minimum((x - self.edges[panel]) / np.diff(self.edges)[panel], 1)
-        return chebyshev.chebval(2 * share - 1, series[:, panel], tensor=False)
+        return np.where(
+            x < self.edges[-1], np.maximum(read_series(self.edges, self._series, x), 0), 0
+        )
 
     def _stops(self) -> Floats:
         """Where r is known to jump or turn a corner. The marching finds the rest by halving."""
@@ -100,7 +97,7 @@ class Crossings:
         known = self.idle * np.asarray(self._service.sf(x))
         if low:
             y, weights = self._rule(x, self.edges)
-            known += (weights * self._read(self._joining, y)).sum(axis=1)
+            known += (weights * read_series(self.edges, self._joining, y)).sum(axis=1)
         y, weights = self._rule(x, np.array([low, high]))
         basis = chebyshev.chebvander(2 * (y - low) / (high - low) - 1, _NODES - 1)
         lasts = np.asarray(self._patience.sf(x))

@@ -14,6 +14,7 @@ from scipy import fft, special
 
 from qtlib._types import Floats
 from qtlib.numerics.poisson import log_poisson
+from qtlib.numerics.quadrature import gauss_rule
 from qtlib.queues._entrance_minors import decay_rate_from_roots, log_survival_and_hazard
 
 _UNDERFLOW = 746.0  # exp(-H) is 0 from here on
@@ -89,9 +90,9 @@ class HazardCurve:
 
     def _quadrature(self, periods: int) -> tuple[Floats, Floats]:
         """Gauss points t - 1 in each of the periods, and S(t) times the weight of each."""
-        nodes, weights = special.roots_legendre(128)
-        excess = np.arange(periods)[:, None] + (nodes + 1) / 2
-        return excess, weights / 2 * np.exp(-self.cumulative(1 + excess))
+        starts = np.arange(float(periods))
+        excess, weights = gauss_rule(starts, starts + 1, 128)
+        return excess, weights * np.exp(-self.cumulative(1 + excess))
 
 
 def first_period_cumulative(arrivals: Floats, level: int) -> Floats:

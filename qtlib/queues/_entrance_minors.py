@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import linalg, optimize, special
 
 from qtlib._types import Floats
-from qtlib.numerics.poisson import log_poisson
+from qtlib.numerics.poisson import log_poisson, poisson_pmf
 
 Complexes = NDArray[np.complex128]
 
@@ -89,8 +89,8 @@ def _largest_label(load: float, level: int, periods: int, offset: float, rate: f
 def _step_matrix(mean: float, level: int, offset: float, size: int) -> Floats:
     """R[u, v]: the chance that the slack iK - N(i - 1 + s) goes from u to v in one period."""
     labels = np.arange(size)
-    early = np.exp(log_poisson(np.arange(level + size), mean * offset))
-    late = np.exp(log_poisson(labels, mean * (1 - offset)))
+    early = poisson_pmf(np.arange(level + size), mean * offset)
+    late = poisson_pmf(labels, mean * (1 - offset))
     first_part = np.pad(early, (size, 0))[size + level + labels[:, None] - labels]
     second_part = linalg.toeplitz(late, np.zeros(size))
     steps: Floats = second_part[:, 1:] @ first_part[1:]

@@ -16,9 +16,8 @@ import numpy as np
 from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.laws.panels import smooth_edges
-from qtlib.numerics.adaptive import gauss_rule
 from qtlib.numerics.atoms import common_step
-from qtlib.numerics.quadrature import integrate_panels
+from qtlib.numerics.quadrature import gauss_rule, integrate_panels
 from qtlib.numerics.random_walk import Jump, Tail
 
 _AIM = 2e-7

@@ -10,7 +10,7 @@ import numpy as np
 
 from qtlib._types import Floats
 from qtlib.laws.computed import ComputedLaw
-from qtlib.laws.renewal_series import warn_if_inexact
+from qtlib.numerics.accuracy import warn_if_inexact
 from qtlib.numerics.random_walk import Factorisation, Tail, maximum_after
 from qtlib.queues._gig1_grids import Grid, Grids, Question
 

@@ -12,9 +12,10 @@ from qtlib.laws.computed import ComputedLaw
 from qtlib.laws.derived import FromMoments
 from qtlib.laws.inflow import inflow_of
 from qtlib.numerics.atoms import TIE, Atoms
+from qtlib.numerics.blocks import row_blocks
 from qtlib.numerics.lattice import Lattice
 from qtlib.numerics.piecewise import Mesh
-from qtlib.numerics.projection import STENCIL, project, reading_weights
+from qtlib.numerics.projection import STENCIL, project, read_sums
 from qtlib.numerics.refinement import refine
 
 _FEWEST_POINTS = 256
@@ -74,9 +75,7 @@ class Backlog(FromMoments, ComputedLaw):
         """The tail or cdf of remainder i."""
         mesh, inside = self._mesh, (y > 0) & (y < self._mesh.edges[-1])
         tails = (y <= 0).astype(float)
-        tails[inside] = mesh.interpolate(self._tails[i], mesh.locate(y[inside]), y[inside, None])[
-            :, 0
-        ]
+        tails[inside] = mesh.at(self._tails[i], y[inside])
         return tails if upper else 1 - tails
 
     @cached_property
@@ -89,11 +88,10 @@ class Backlog(FromMoments, ComputedLaw):
     def _estimate(self, x: Floats, upper: bool) -> tuple[Floats, Floats]:
         sharp = np.zeros(x.size)
         for i, atoms in enumerate(self._sharp):
-            rows = 1 + 100_000 // max(atoms.values.size, 1)
-            for first in range(0, x.size, rows):
-                gaps = x[first : first + rows, None] - atoms.values
+            for rows in row_blocks(x.size, atoms.values.size, 100_000):
+                gaps = x[rows, None] - atoms.values
                 chances = self._left(i, gaps.ravel(), upper).reshape(gaps.shape)
-                sharp[first : first + rows] += self._shares[i] * chances @ atoms.masses
+                sharp[rows] += self._shares[i] * chances @ atoms.masses
         only_atoms = not self._inflow.job.smooth_mass or self._counts[-1] == 0
         if only_atoms and len(self._sharp) == self._shares.size:
             return sharp, np.zeros(x.size)
@@ -104,9 +102,7 @@ class Backlog(FromMoments, ComputedLaw):
             for octave in np.unique(octaves[which]).tolist():
                 here = octaves[which] == octave
                 position = (x[which][here] / 2.0**octave).clip(0.5 - TIE, 1) * points
-                first, weights = reading_weights(position)
-                sums = self._grid(octave, points)[upper][first[:, None] + np.arange(STENCIL)]
-                values[here] += (weights * sums).sum(axis=1)
+                values[here] += read_sums(self._grid(octave, points)[upper], position)
             return values
 
         finest = np.log2(_MAX_WORK / self._shares.size) / 2 - np.log2(_FEWEST_POINTS)

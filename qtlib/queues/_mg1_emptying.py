@@ -16,12 +16,12 @@ from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.laws.computed import ComputedLaw
 from qtlib.laws.inflow import band_of, inflow_of
-from qtlib.laws.renewal_series import warn_if_inexact
-from qtlib.numerics.adaptive import gauss_rule
+from qtlib.numerics.accuracy import warn_if_inexact
 from qtlib.numerics.atoms import TIE, Atoms
 from qtlib.numerics.lattice import tail_sums
 from qtlib.numerics.piecewise import NODES, Mesh
-from qtlib.numerics.poisson import log_poisson
+from qtlib.numerics.poisson import poisson_pmf
+from qtlib.numerics.quadrature import gauss_rule
 from qtlib.numerics.refinement import refine
 
 _LEVELS = 11
@@ -117,10 +117,8 @@ class Emptying(ComputedLaw):
         """The weight times the chance of n arrivals, arranged so that x may be 0."""
         mean = self._rate * (self._start + x)
         if self._start:
-            return self._weight(x) * np.exp(log_poisson(n, mean))
-        return np.where(
-            n > 0, np.exp(log_poisson(np.maximum(n, 1) - 1, mean)) / np.maximum(n, 1), 0
-        )
+            return self._weight(x) * poisson_pmf(n, mean)
+        return np.where(n > 0, poisson_pmf(np.maximum(n, 1) - 1, mean) / np.maximum(n, 1), 0)
 
     @cached_property
     def _jumps(self) -> Atoms:
@@ -266,7 +264,7 @@ class Emptying(ComputedLaw):
 
     def _new_mass(self, band: int, level: int) -> Floats:
         mesh, values = self._table(band, level)
-        return np.array([mesh.integrals(values).sum()])
+        return np.array([mesh.integral(values)])
 
     def _new_table(self, band: int, level: int) -> tuple[Mesh, Floats]:
         top = 2 ** (band / 2)

@@ -53,7 +53,7 @@ class Levels:
     def _new_fresh(self, job: Law, pace: float) -> tuple[Floats, float]:
         """The discounted tail of a new job, and the chance that nobody arrives during it."""
         mesh = self.mesh
-        early = mesh.integrals(pace * np.exp(-pace * mesh.points) * self._heads[job]).sum()
+        early = mesh.integral(pace * np.exp(-pace * mesh.points) * self._heads[job])
         undisturbed = float(early + np.exp(-pace * mesh.edges[-1]))
         return self._discounted(self._tails[job], pace)[0], max(undisturbed, 1e-290)
 

@@ -15,11 +15,12 @@ from qtlib.laws.base import Law
 from qtlib.laws.computed import ComputedLaw
 from qtlib.laws.inflow import inflow_of
 from qtlib.laws.inflow_grid import Reading
-from qtlib.laws.renewal_series import warn_if_inexact
-from qtlib.numerics.adaptive import gauss_rule
+from qtlib.numerics.accuracy import warn_if_inexact
 from qtlib.numerics.atoms import TIE, Atoms
+from qtlib.numerics.blocks import row_blocks
 from qtlib.numerics.piecewise import Mesh, subdivide
-from qtlib.numerics.poisson import log_poisson
+from qtlib.numerics.poisson import poisson_pmf
+from qtlib.numerics.quadrature import gauss_rule
 from qtlib.numerics.refinement import refine
 from qtlib.queues._mg1_simulation import workloads_at
 from qtlib.streams.rate import as_rate
@@ -46,7 +47,7 @@ class Workload(ComputedLaw):
     def atoms(self) -> tuple[Floats, Floats]:
         """The atom at 0, and those of a queue that has not yet been empty."""
         counts, values, masses = self._inflow.jumps
-        masses = masses * np.exp(log_poisson(counts, self._rate * self._t))
+        masses = masses * poisson_pmf(counts, self._rate * self._t)
         free = Atoms.of(values, masses * (masses > 1e-30), inf)
         levels = self._start + free.values - self._t
         above = levels > self._slack
@@ -117,8 +118,7 @@ class Workload(ComputedLaw):
 
     def _estimate(self, x: Floats, upper: bool) -> tuple[Floats, Floats]:
         values, errors = np.zeros((2, x.size))
-        for first in range(0, x.size, _BLOCK):
-            block = slice(first, first + _BLOCK)
+        for block in row_blocks(x.size, 1, _BLOCK):
             values[block], errors[block] = self._estimate_block(x[block], upper)
         return values, errors
 
@@ -146,7 +146,7 @@ class Workload(ComputedLaw):
         slack = self._slack + TIE * z
         near = slice(*np.searchsorted(values, [z + slack, z + self._span + slack], side="right"))
         ago = values[near] - z
-        sizes = masses[near] * np.exp(log_poisson(counts[near], self._rate * ago))
+        sizes = masses[near] * poisson_pmf(counts[near], self._rate * ago)
         merged = Atoms.of(values[near], sizes, inf)
         return np.minimum(merged.values - z, self._span), merged.masses
 
@@ -165,7 +165,7 @@ class Workload(ComputedLaw):
 
         def weight(n: float, x: Floats) -> Floats:
             since = (x - z[:, None]).clip(0, self._span)
-            chances = np.exp(log_poisson(n, self._rate * since))
+            chances = poisson_pmf(n, self._rate * since)
             live = chances > 1e-40
             chances[live] *= self._p_empty(since[live], level)
             return chances
@@ -190,7 +190,7 @@ class Workload(ComputedLaw):
         late = self._inflow.of_rest("pdf", self._span - ago, self._rate * (self._t - ago), level)
         late *= self._start / (self._t - ago)
         times = self._start + values[soon]
-        chances = np.exp(log_poisson(counts[soon], self._rate * times)) * self._start / times
+        chances = poisson_pmf(counts[soon], self._rate * times) * self._start / times
         early = Atoms.of(values[soon], masses[soon] * chances, inf)
         meetings = densities @ (mesh.weights.ravel() * late)
         for i in range(z.size):
@@ -211,7 +211,7 @@ class Workload(ComputedLaw):
 
     def _smoothly_empty(self, ago: Floats, level: int) -> Floats:
         mesh, smooth, _ = self._table(level)
-        return mesh.interpolate(smooth, mesh.locate(ago), ago[:, None])[:, 0]
+        return mesh.at(smooth, ago)
 
     def _new_table(self, level: int) -> tuple[Mesh, Floats, Floats]:
         """A mesh of times ago; on it, the smooth part and the whole of the chance of emptiness."""

@@ -12,7 +12,9 @@ from qtlib._types import Floats
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law
 from qtlib.laws.tail_area import NODES, TailArea, tail_area
-from qtlib.numerics.adaptive import Panels, crowd_towards, gauss_rule, resolve
+from qtlib.numerics.adaptive import Panels, crowd_towards, resolve
+from qtlib.numerics.blocks import row_blocks
+from qtlib.numerics.quadrature import gauss_rule
 from qtlib.streams.rate import Rate, StepRate
 
 ServiceLike: TypeAlias = LawLike | Callable[[Any], LawLike]
@@ -68,7 +70,7 @@ class Arrivals:
         steps = self.rate.breakpoints
         steps = np.union1d(steps[(steps > opening) & (steps < s.max(initial=0))], opening)
         levels, ends = self.rate(steps), np.append(steps, np.inf)
-        for rows in _blocks(s.size, ends.size):
+        for rows in row_blocks(s.size, ends.size, _BLOCK):
             ages = t[rows, None] - np.minimum(ends, s[rows, None])
             total[rows] += self.area.between(ages) @ levels
         return total
@@ -114,7 +116,7 @@ class Arrivals:
             return total
         ages = self.area.edges
         ages = ages[ages <= max([self.opens_at, *(a.max() for a in anchors)])]
-        for rows in _blocks(upto.size, (fixed.size + 2 * ages.size) * NODES):
+        for rows in row_blocks(upto.size, (fixed.size + 2 * ages.size) * NODES, _BLOCK):
             cuts = cuts_of(rows, ages)
             row, column = np.nonzero(np.diff(cuts))
             x, weights = gauss_rule(cuts[row, column], cuts[row, column + 1], NODES)
@@ -155,8 +157,3 @@ class Arrivals:
             return self.rate._with_breakpoints(np.array([0, end]))
         self.rate.integral(end)  # warns of a rate that cannot be integrated
         return few_panels(self.rate._at, end, self.rate.breakpoints).edges
-
-
-def _blocks(rows: int, width: int) -> list[slice]:
-    size = max(_BLOCK // width, 1)
-    return [slice(first, first + size) for first in range(0, rows, size)]

@@ -13,9 +13,10 @@ from qtlib.laws.computed import ComputedLaw
 from qtlib.laws.inflow import Inflow
 from qtlib.laws.inflow_grid import Reading
 from qtlib.laws.tail_area import NODES, tail_area
-from qtlib.numerics.adaptive import gauss_rule, resolve
-from qtlib.numerics.poisson import log_poisson
-from qtlib.numerics.projection import STENCIL, project, reading_weights
+from qtlib.numerics.adaptive import resolve
+from qtlib.numerics.poisson import poisson_pmf
+from qtlib.numerics.projection import STENCIL, project, read_sums
+from qtlib.numerics.quadrature import gauss_rule
 from qtlib.numerics.refinement import refine
 from qtlib.queues._mginf_arrivals import Arrivals
 from qtlib.queues._mginf_start import Counted
@@ -149,7 +150,7 @@ class PoissonAverage(ComputedLaw):
 
     def atoms(self) -> tuple[Floats, Floats]:
         from_counts, values, masses = self._inflow.jumps
-        weights = masses * np.exp(log_poisson(from_counts, self._share.batches))
+        weights = masses * poisson_pmf(from_counts, self._share.batches)
         values, which = np.unique(values, return_inverse=True)
         return values, np.bincount(which, weights).astype(float)
 
@@ -230,9 +231,8 @@ class CountedAverage(ComputedLaw):
 
         def at_level(level: int, which: Any) -> Any:
             step, sums = self._grid(level)
-            first, weights = reading_weights(np.minimum(x[which] / step, sums.size))
-            index = (first[:, None] + STENCIL + np.arange(STENCIL)).clip(0, sums.size - 1)
-            below = (sums[index] * weights).sum(axis=1) * (x[which] > 0)
+            position = np.minimum(x[which] / step + STENCIL, sums.size - STENCIL / 2)
+            below = read_sums(sums, position) * (x[which] > 0)
             return sums[-1] - below if upper else below
 
         rest, errors = refine(at_level, range(7), sharp)

@@ -6,13 +6,13 @@ from math import inf
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from qtlib import _checks as check
 from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.laws.discrete import Discrete
 from qtlib.laws.tail_area import TailArea
+from qtlib.numerics.poisson import log_poisson
 
 _MOST_IN_BATCHES = 20_000
 
@@ -76,7 +76,7 @@ class Counted:
         if (mean := share * (1.0 if self._batch is None else self._batches)) <= 0:
             return logs
         if self._batch is None:
-            return stats.poisson.logpmf(np.arange(self.n + 1), mean)  # type: ignore[no-any-return]
+            return log_poisson(np.arange(self.n + 1), mean)
         for k in range(1, self.n + 1):
             fit = np.searchsorted(self._sizes, k, "right")
             terms = self._log_terms[:fit] + logs[k - self._sizes[:fit]]

@@ -17,7 +17,7 @@ from qtlib.laws.base import Law
 from qtlib.laws.exponential import Exponential
 from qtlib.laws.panels import smooth_edges
 from qtlib.numerics.piecewise import Mesh, subdivide
-from qtlib.numerics.poisson import log_poisson, poisson_range
+from qtlib.numerics.poisson import poisson_pmf, poisson_range
 
 _DEPTH = 250.0  # phi is followed this far below its peak
 _PER_PANEL = 5.0
@@ -36,11 +36,11 @@ class OfferedWait:
 
     def average(self, at_points: Floats) -> float:
         """The mean of a function of V."""
-        return float(self.mesh.integrals(self.density * at_points).sum())
+        return self.mesh.integral(self.density * at_points)
 
     def longest_queue(self) -> int:
         """A length that the queue has no real chance of passing."""
-        mean = self.ahead + self.mesh.integrals(self.joining(self.mesh.points)).sum()
+        mean = self.ahead + self.mesh.integral(self.joining(self.mesh.points))
         return poisson_range(float(mean), 40)[1]
 
     def queue(self) -> Floats:
@@ -58,7 +58,7 @@ class OfferedWait:
             if mass.sum() > 1e-45:
                 first, last = poisson_range(mean.min(), 30)[0], poisson_range(mean.max(), 30)[1]
                 counts = np.arange(first, last + 1)
-                chances[counts] += mass @ np.exp(log_poisson(counts, mean[:, None]))
+                chances[counts] += mass @ poisson_pmf(counts, mean[:, None])
         return chances / chances.sum()  # type: ignore[no-any-return]
 
 
@@ -125,5 +125,5 @@ def _tabulate(
     skipped = Mesh(np.array([edges[before], mesh.edges[0]]))
     ahead = means[before] + skipped.integrals(joining(skipped.points))[0]
     density = np.exp(phi)
-    area = float(mesh.integrals(density).sum())
+    area = mesh.integral(density)
     return OfferedWait(mesh, density / area, float(height) + log(area), float(ahead), joining)

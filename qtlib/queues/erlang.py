@@ -6,7 +6,7 @@ from scipy.special import gammaincc, roots_laguerre
 
 from qtlib import _checks as check
 from qtlib._types import Floats, Values
-from qtlib.numerics.poisson import log_poisson
+from qtlib.numerics.poisson import poisson_pmf
 
 _NODES, _WEIGHTS = roots_laguerre(48)
 
@@ -68,7 +68,7 @@ def _loss(servers: Floats, load: Floats) -> Floats:
     loss = np.empty(servers.shape)
     overloaded = load > servers + 4 * np.sqrt(servers) + 4
     c, a = servers[~overloaded], load[~overloaded]
-    loss[~overloaded] = np.exp(log_poisson(c, a)) / gammaincc(c + 1, a)
+    loss[~overloaded] = poisson_pmf(c, a) / gammaincc(c + 1, a)
     c, a = servers[overloaded], load[overloaded]
     x = _NODES[:, None] / (a - c)
     loss[overloaded] = (a - c) / a / (_WEIGHTS @ np.exp(c * (np.log1p(x) - x)))

@@ -7,12 +7,13 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special, stats
+from scipy import special
 
 from qtlib import _checks as check
 from qtlib._errors import AccuracyWarning
 from qtlib._types import Floats, Seed, Values
 from qtlib.laws.base import Law
+from qtlib.numerics.poisson import poisson_pmf
 from qtlib.queues._entrance_hazard import HazardCurve, first_period_cumulative, hazard_curve
 from qtlib.queues._entrance_paths import MOST_TERMS, path_sum, too_many_terms
 from qtlib.queues._entrance_simulation import simulate_runs
@@ -175,7 +176,7 @@ class FirstEntranceTime(Law):
     def _pdf(self, x: Floats) -> Floats:
         with np.errstate(over="ignore"):
             early = np.minimum(x, self.service_time) * self.arrival_rate
-            values: Floats = self.arrival_rate * stats.poisson.pmf(self.level - 1, early)
+            values: Floats = self.arrival_rate * poisson_pmf(self.level - 1, early)
             if (later := x > self.service_time).any():
                 hazard = self._curve.hazard(x[later] / self.service_time) / self.service_time
                 values[later] = hazard * self._sf(x[later])

@@ -13,6 +13,7 @@ from qtlib import _checks as check
 from qtlib._model import Model
 from qtlib._types import Floats, Seed, Values
 from qtlib.laws.adapter import as_duration
+from qtlib.numerics.bisection import first_whole
 from qtlib.queues._backorders import PipelineTable
 from qtlib.queues._mginf_arrivals import ServiceLike
 from qtlib.queues.mginf import MGInf
@@ -257,15 +258,9 @@ class Fleet(Model):
         return np.broadcast_to(units, self._prices.shape).astype(int)
 
     def _fewest(self, enough: Callable[[Any], Any]) -> Any:
-        """The smallest stock of each part that is `enough`, by doubling and then halving."""
-        low, high = np.full(len(self.parts), -1), np.zeros(len(self.parts), dtype=int)
-        while (short := ~enough(high)).any():
-            low, high = np.where(short, high, low), self._stock(np.where(short, 2 * high + 1, high))
-        while (low + 1 < high).any():
-            middle = (low + high + 1) // 2
-            met = enough(middle)
-            low, high = np.where(met, low, middle), np.where(met, middle, high)
-        return high
+        """The smallest stock of each part that is `enough`."""
+        none = np.zeros(len(self.parts), dtype=int)
+        return first_whole(lambda stock: enough(self._stock(stock)), 0, none)
 
     def _figures(self) -> Iterator[tuple[str, float]]:
         yield "kinds of part", len(self.parts)

@@ -83,17 +83,19 @@ class ImpatientMG1(Model):
     @property
     def p_wait(self) -> float:
         """The share of arrivals who find the server busy."""
-        return self._area(self._density) / self._total
+        return self._mesh.integral(self._density) / self._total
 
     @cached_property
     def p_loss(self) -> float:
         """The share of arrivals who leave without completing service."""
         mesh, crossings = self._mesh, self._crossings
-        lost = self._area(self._density * self._patience.cdf(mesh.points))
+        lost = self._mesh.integral(self._density * self._patience.cdf(mesh.points))
         if self.limit == "sojourn":  # those whose service would carry them past their limit
             limits, masses = self._patience.atoms()
             cut_short = float(masses @ crossings(limits * (1 + 2e-12)))
-            cut_short += self._area(crossings(mesh.points) * density_on(self._patience, mesh))
+            cut_short += self._mesh.integral(
+                crossings(mesh.points) * density_on(self._patience, mesh)
+            )
             lost += cut_short / self.arrival_rate
         return min(lost / self._total, 1.0)
 
@@ -103,7 +105,7 @@ class ImpatientMG1(Model):
         parts = self._parts(self._density)
         if self.limit == "sojourn":
             return Mixture(*parts)
-        started = self._crossings.idle + self._area(self._starting)
+        started = self._crossings.idle + self._mesh.integral(self._starting)
         return _Workload(parts, self.arrival_rate * started / self._total, self.wait, self._service)
 
     @cached_property
@@ -148,13 +150,10 @@ class ImpatientMG1(Model):
 
     @property
     def _total(self) -> float:
-        return self._crossings.idle + self._area(self._density)
-
-    def _area(self, values: Floats) -> float:
-        return float(self._mesh.integrals(values).sum())
+        return self._crossings.idle + self._mesh.integral(self._density)
 
     def _parts(self, density: Floats) -> tuple[list[Law], list[float]]:
-        idle, area = self._crossings.idle, self._area(density)
+        idle, area = self._crossings.idle, self._mesh.integral(density)
         if not area:
             return [Deterministic(0)], [1.0]
         laws = [Deterministic(0), TabulatedDensity(self._mesh, density)]

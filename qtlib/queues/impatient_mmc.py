@@ -133,7 +133,7 @@ class ImpatientMMc(Model):
         table = delay.then_exponential(self._release_rate, delayed, self._deadline)
         if self._deadline == inf:
             return TabulatedDensity(*table)
-        finished = float(table[0].integrals(table[1]).sum())
+        finished = table[0].integral(table[1])
         ends = [TabulatedDensity(*table), Deterministic(self._deadline)]
         return Mixture(ends, [finished, self.p_loss])
 

@@ -18,7 +18,7 @@ from qtlib.laws.inverted import Inverted, atom_at_zero
 from qtlib.laws.mixture import Mixture
 from qtlib.laws.transforms import busy_exponent, shortfall
 from qtlib.numerics.atoms import Atoms
-from qtlib.numerics.poisson import log_poisson
+from qtlib.numerics.poisson import poisson_pmf
 from qtlib.queues.mg1 import MG1
 from qtlib.simulation._arguments import RunOptions, check_choice
 from qtlib.simulation.network import Network
@@ -269,7 +269,7 @@ def _resumed_atoms(job: Law, rate: float, urgent: Law) -> tuple[Floats, Floats]:
         work *= step
         ends, room = work.values, room - work.values.size
         values.append(ends)
-        masses.append(work.masses / ends * np.exp(log_poisson(n, rate * ends)))
+        masses.append(work.masses / ends * poisson_pmf(n, rate * ends))
         if masses[-1].sum() < min(1e-18, masses[-2].sum()):
             break
     merged = Atoms.of(np.concatenate(values), np.concatenate(masses), inf)

@@ -1,9 +1,9 @@
 """How many servers meet a target, by Erlang C or, when customers give up, Erlang A."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from math import ceil, isclose, sqrt
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from qtlib import _checks as check
 from qtlib._types import Floats, Values
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.exponential import Exponential
+from qtlib.numerics.bisection import first_whole
 from qtlib.queues.erlang import erlang_c
 from qtlib.queues.impatient_mmc import ImpatientMMc
 from qtlib.queues.mginf import MGInf
@@ -192,15 +193,14 @@ class Staffing:
     def _needed_with_patience(self, rate: float) -> float:
         measures = cache(lambda servers: self._erlang_a(servers, rate))
         load = rate / self.service_rate
-        enough = _first_whole(
-            lambda c: self._slack_of(measures(c)) >= 0, ceil(load), ceil(sqrt(load))
-        )
+
+        def meets_targets(servers: Any) -> Any:
+            return self._slack_of(measures(int(servers))) >= 0
+
+        enough = int(first_whole(meets_targets, 1, ceil(load), ceil(sqrt(load))))
         short, gain = measures(enough - 1), measures(enough) - measures(enough - 1)
-        return (
-            enough
-            - 1
-            + float(optimize.brentq(lambda x: self._slack_of(short + x * gain), 0, 1, xtol=1e-14))
-        )
+        part = optimize.brentq(lambda x: self._slack_of(short + x * gain), 0, 1, xtol=1e-14)
+        return enough - 1 + float(part)
 
     def _heaviest(self, servers: float) -> float:
         def slack(rate: float) -> float:
@@ -220,14 +220,3 @@ class Staffing:
             "customers give up so readily that the targets hold at 10,000 times the capacity; "
             "add a p_loss or service_level target"
         )
-
-
-def _first_whole(holds: Callable[[int], object], guess: int, step: int) -> int:
-    """The least n >= 1 at which a monotone condition holds."""
-    fails, works = 0, guess
-    while not holds(works):
-        fails, works, step = works, works + step, 2 * step
-    while works - fails > 1:
-        middle = max((fails + works) // 2, works - step)
-        fails, works, step = (fails, middle, 2 * step) if holds(middle) else (middle, works, step)
-    return works

@@ -19,9 +19,9 @@ from qtlib._model import Model
 from qtlib._types import Floats, Seed, Values
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law
-from qtlib.numerics.adaptive import gauss_rule
 from qtlib.numerics.atoms import TIE, common_step
-from qtlib.numerics.poisson import log_poisson, poisson_range
+from qtlib.numerics.poisson import poisson_pmf, poisson_range
+from qtlib.numerics.quadrature import gauss_rule
 from qtlib.queues._mg1_simulation import workloads_at
 from qtlib.simulation.sample import Sample
 from qtlib.streams.rate import Rate, RateLike, as_rate
@@ -189,7 +189,7 @@ def _reich(arrivals: Floats, masses: Floats, on_tie: float) -> Floats:
     sums[0, 0], spectrum = 1.0, fft.rfft(masses, points)
     for n in counts[1:]:
         sums[n] = fft.irfft(fft.rfft(sums[n - 1], points) * spectrum, points)[:size]
-    chances = np.exp(log_poisson(counts[:, None], arrivals))
+    chances = poisson_pmf(counts[:, None], arrivals)
     empty: Floats = (chances * (np.cumsum(sums, axis=1) - (1 - on_tie) * sums)).sum(axis=0)
     empty[0] = chances[:, 0] @ sums[:, 0]
     # kernel[lag, j] is the chance that exactly `lag` steps of work come in as many steps after j.
@@ -210,7 +210,7 @@ def _mix(values: Floats, means: Floats) -> Any:
     counts = np.arange(first, min(last + 1, values.size))
 
     def exactly(roots: Floats) -> Any:
-        return np.exp(log_poisson(counts, roots[:, None] ** 2)) @ values[counts]
+        return poisson_pmf(counts, roots[:, None] ** 2) @ values[counts]
 
     degree = int(12 + 6 * (high - low))
     return Chebyshev.interpolate(exactly, degree, (low, high))(np.sqrt(means))

@@ -20,8 +20,9 @@ from qtlib.laws.discrete import Deterministic, Discrete
 from qtlib.laws.geometric_sum import GeometricSum
 from qtlib.laws.partial_sums import PartialSums
 from qtlib.laws.renewal_count import RenewalCount
-from qtlib.laws.renewal_series import RenewalSeries, warn_if_inexact
+from qtlib.laws.renewal_series import RenewalSeries
 from qtlib.laws.residual_life import ResidualLife
+from qtlib.numerics.accuracy import warn_if_inexact
 from qtlib.numerics.atoms import TIE
 from qtlib.streams.base import Stream, check_path_length
 
