@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import log
+from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
@@ -122,6 +123,8 @@ class StockCurve:
 
     def stock(self, point: int) -> Any:
         """The number of spares of each part at a point of the curve; -1 is the last."""
+        if not isinstance(point, Integral):
+            raise TypeError(f"point must be a whole number, got {point!r}")
         bought = self._bought[: range(self.cost.size)[point]]
         return self._first + np.bincount(bought, minlength=self._first.size)
 

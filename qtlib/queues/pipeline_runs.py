@@ -43,25 +43,25 @@ class PipelineRuns:
 
     def number_at(self, t: float) -> Sample:
         """The number present at time `t` in each history."""
-        self._check_times(0, t)
+        self._check_times(t)
         return Sample(self.total((self.arrives <= t) & (t < self.leaves)), self.level)
 
     def departures(self, s: float, t: float) -> Sample:
         """The number who leave after time `s` and by time `t`."""
-        self._check_times(s, t)
+        self._check_times(t, check.non_negative("s", s))
         return Sample(self.total((s < self.leaves) & (self.leaves <= t)), self.level)
 
     def time_average(self, t: float, since: float = 0) -> Sample:
         """The number present, averaged from `since` to `t`."""
-        self._check_times(since, t)
+        self._check_times(t, check.non_negative("since", since))
         inside = self.leaves.clip(since, t) - self.arrives.clip(since, t)
         return Sample(self.total(inside / check.positive("t - since", t - since)), self.level)
 
     def __repr__(self) -> str:
         return f"<{self.runs:,} histories until {self.until:g}>"
 
-    def _check_times(self, s: float, t: float) -> None:
-        check.array("t", check.real("t", t), check.non_negative("the earlier time", s), self.until)
+    def _check_times(self, t: float, earlier: float = 0) -> None:
+        check.array("t", check.real("t", t), earlier, self.until)
 
 
 def draw_new(

@@ -74,5 +74,7 @@ class Breakdowns:
     def __post_init__(self) -> None:
         lifetime = as_duration("lifetime", self.lifetime)
         as_duration("repair", self.repair)
+        if self.while_idle not in (True, False):
+            raise TypeError(f"while_idle must be True or False, got {self.while_idle!r}")
         if lifetime.support()[1] == 0:
             raise ValueError("lifetime must not always be 0, or no service could ever end")

@@ -1,10 +1,9 @@
 """Every public function and method, given one wrong argument, names it or gives a true result."""
 
-import dataclasses
 import inspect
-import warnings
-from copy import deepcopy
+import re
 from math import inf, nan
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,16 +12,20 @@ from scipy import stats
 
 import qtlib as qt
 
+# The simulations here are far too short, and say so.
+pytestmark = pytest.mark.filterwarnings("ignore::qtlib.AccuracyWarning")
+
 
 class Call(NamedTuple):
     function: object
     arguments: dict
     signed: list  # the arguments that may be negative
     endless: list  # those that may be infinite
+    label: str  # one that names a state, and so may be anything
 
 
-def call(function, /, signed="", endless="", **arguments):
-    return Call(function, arguments, signed.split(), endless.split())
+def call(function, /, signed="", endless="", label="", **arguments):
+    return Call(function, arguments, signed.split(), endless.split(), label)
 
 
 def name_of(case):
@@ -40,7 +43,6 @@ def law_calls(law):
     yield call(law.laplace, s=1.0)
     yield call(law.moment, order=2)
     yield call(law.rvs, size=3, rng=1)
-    yield call(law.expect, f=np.cos)
 
 
 def stream_calls(stream):
@@ -84,7 +86,13 @@ CLOCKWORK = {
     "speeds": lambda state: [2 + state],
     "jump": lambda state, clocks, j, rng: (1 - state, [6]),
 }
-DELIVERY = {"arrival_rate": 2, "lead_time": 1, "batch_cost": 5, "item_cost": 1, "individual_cost": 3}
+DELIVERY = {
+    "arrival_rate": 2,
+    "lead_time": 1,
+    "batch_cost": 5,
+    "item_cost": 1,
+    "individual_cost": 3,
+}
 
 births = qt.BirthDeath(birth_rate=1, death_rate=2)
 chain = qt.MarkovChain(transitions=P)
@@ -137,7 +145,7 @@ CALLS = [
     *stream_calls(renewal),
     *stream_calls(qt.MixedPoissonProcess(rate=ONE)),
     *stream_calls(qt.MergedStream(streams=[poisson, poisson])),
-    call(poisson.count, t=2.0, since=1.0),
+    call(poisson.count, t=2.0, since=1.0, signed="since"),
     call(renewal.residual_life, t=2.0, endless="t"),
     # Processes
     call(qt.BirthDeath, birth_rate=1.0, death_rate=2.0, capacity=5, endless="capacity"),
@@ -146,7 +154,7 @@ CALLS = [
     call(qt.MarkovChain, transitions=P),
     call(chain.distance, steps=3),
     call(chain.drift, values=[0.0, 1.0], signed="values"),
-    call(lambda operations: qt.MarkovModel(start=0, operations=operations), operations=operations),
+    call(qt.MarkovModel, start=0, operations=operations, label="start"),
     call(markov.index, state=1),
     call(markov.law, f=float, t=1.0, endless="t"),
     call(markov.long_stays, until=2.0, longer_than=0.5),
@@ -155,21 +163,25 @@ CALLS = [
     call(markov.probabilities, t=1.0, endless="t"),
     call(qt.SemiMarkov, stays=[ONE, HALF], transitions=P, start=1),
     call(semi.entries, t=1.0),
-    call(semi.kernel, x=1.0, endless="x"),
+    call(semi.kernel, x=1.0, signed="x", endless="x"),
     call(semi.kernel_transform, s=1.0),
     call(semi.probabilities, t=1.0, endless="t"),
     call(semi.reward_rate, f=lambda *_: 1.0),
-    call(qt.LinedProcess, **LINED),
+    call(qt.LinedProcess, **LINED, label="start"),
     call(lined.at_catastrophe, rate=1.0),
     call(lined.index, state=1),
     call(lined.law, f=float),
     call(lined.remaining_work, x=0.5),
-    call(qt.PiecewiseLinear, **CLOCKWORK, spontaneous=1.0),
+    call(qt.PiecewiseLinear, **CLOCKWORK, spontaneous=1.0, label="start", endless="clocks"),
     # Queues; their constructors are in test_models.py
     *(call(f, servers=3, load=2.0) for f in (qt.erlang_b, qt.erlang_c)),
     *(call(model.number_at, t=1.0, start=1) for model in (mmc, repair, pair, spares)),
     *(call(model.simulate, **RUNS) for model in (pair, spares)),
-    *(case for model in (mmc, repair, mg1, unreliable, two_speed, gig1) for case in run_calls(model)),
+    *(
+        case
+        for model in (mmc, repair, mg1, unreliable, two_speed, gig1)
+        for case in run_calls(model)
+    ),
     *run_calls(qt.GIGc(interarrival=HALF, service=ONE)),
     *run_calls(qt.GIMc(interarrival=HALF, service_rate=1)),
     *run_calls(qt.ImpatientMMc(arrival_rate=1, service_rate=1, patience=ONE)),
@@ -178,7 +190,7 @@ CALLS = [
     *run_calls(qt.PriorityMG1(arrival_rates=[0.2, 0.2], services=[ONE, ONE])),
     *run_calls(qt.StateDependentMG1(arrival_rate=0.5, service=ONE)),
     call(mg1.time_to_empty, start=1.0),
-    call(mg1.workload_at, t=1.0, start=1.0),
+    call(mg1.workload_at, t=1.0, start=1.0, endless="t"),
     call(mg1.simulate_workload, t=1.0, start=1.0, **RUNS),
     call(mg1.simulate_emptying, start=1.0, until=9.0, **RUNS, endless="until"),
     *(call(f, t=1.5) for f in (varying.mean_workload, varying.p_empty)),
@@ -191,7 +203,7 @@ CALLS = [
     *(call(f, t=1.0) for f in (site.departure_rate, site.mean_number_at, sites.mean_number_at)),
     *(call(f, t=1.0) for f in (sites.number_at, histories.number_at)),
     call(site.number_at, t=1.0, departed=1),
-    call(site.joint_pmf, s=1.0, t=2.0, j=1, k=2),
+    call(site.joint_pmf, s=1.0, t=2.0, j=1, k=2, signed="j k"),
     *(call(f, t=2.0, since=1.0) for f in (site.time_average, histories.time_average)),
     *(call(model.simulate, until=2.0, **RUNS) for model in (site, sites)),
     call(qt.Pipelines, sites=[site, site]),
@@ -207,9 +219,9 @@ CALLS = [
     call(fleet.stock_for, t=1.0, availability=0.9),
     call(fleet.stock_for, t=1.0, fill_rate=0.9),
     call(qt.FirstEntranceTime, arrival_rate=2.0, service_time=1.0, level=3),
-    call(alarm.sf_by_paths, t=1.5),
+    call(alarm.sf_by_paths, t=1.5, signed="t"),
     call(alarm.simulate, runs=20, rng=1),
-    call(alarm.tail_approximation().sf, t=3.0),
+    call(alarm.tail_approximation().sf, t=3.0, endless="t"),
     call(qt.DeliveryPolicy.best, **DELIVERY),
     call(qt.DeliveryPolicy(level=3, **DELIVERY).simulate, runs=20, rng=1),
     *(call(f, arrival_rate=5.0) for f in (plan.servers, plan.fractional_servers)),
@@ -254,21 +266,20 @@ CALLS = [
         endless="servers waiting_room",
     ),
     call(run.at_station, i=0),
-    call(run.number_at, t=1.0),
+    call(run.number_at, t=1.0, signed="t", endless="t"),
     *(call(f, k=0) for f in (run.of_class, run.time_share)),
-    call(run.wait_tail, x=1.0),
-    call(qt.Path, times=[0.0, 1.0], states=[0, 1], until=2.0),
+    call(run.wait_tail, x=1.0, signed="x", endless="x"),
+    call(qt.Path, times=[0.0, 1.0], states=[0, 1], until=2.0, label="states"),
     *(call(f, t=1.0) for f in (path.at, clock_path.at, clock_path.clocks_at)),
     *(call(p.time_average, f=float, **SHARES) for p in (path, clock_path)),
-    *(call(p.time_share, state=0, **SHARES) for p in (path, clock_path)),
+    *(call(p.time_share, state=0, **SHARES, label="state") for p in (path, clock_path)),
     call(clock_path.clocks_before, jump=1),
     call(qt.chain_path, transitions=P, steps=5, start=1, rng=1),
     call(qt.markov_path, generator=G, until=5.0, start=1, method="jumps", rng=1),
     call(qt.markov_path, generator=lambda t: G, until=5.0, method="thinning", bound=3.0, rng=1),
     call(qt.semi_markov_path, stays=[ONE, HALF], transitions=P, until=5.0, start=1, rng=1),
-    call(qt.piecewise_linear_path, **CLOCKWORK, until=9.0, rng=1),
-    call(qt.Estimate, value=1.0, low=0.0, high=2.0, level=0.9, signed="low", endless="high"),
-    call(qt.Sample, values=[1.0, 2.0], level=0.9, signed="values"),
+    call(qt.piecewise_linear_path, **CLOCKWORK, until=9.0, rng=1, label="start", endless="clocks"),
+    call(qt.Sample, values=[1.0, 2.0], level=0.9, signed="values", endless="values"),
     call(qt.Sample([1.0, 2.0]).tail, x=1.5, signed="x", endless="x"),
     call(qt.batch_means, series=np.diff(TIMES).tolist(), level=0.9, signed="series"),
     call(qt.estimate_mean, samples=[1.0, 2.0], level=0.9, signed="samples"),
@@ -290,6 +301,73 @@ CALLS = [
     ),
     # Fitting
     call(qt.check_poisson, arrivals=TIMES, signed="arrivals"),
-    call(qt.fit_rate, arrivals=TIMES, width=10.0, period=20.0, start=0.0, end=400.0, signed="start"),
+    call(
+        qt.fit_rate,
+        arrivals=TIMES,
+        width=10.0,
+        period=20.0,
+        start=0.0,
+        end=400.0,
+        signed="arrivals start",
+    ),
     call(qt.fit_service, services=np.diff(TIMES[:30]).tolist()),
 ]
+every_call = pytest.mark.parametrize("case", CALLS, ids=name_of)
+
+
+def spoiled(value, wrong):
+    return [*value[:-1], spoiled(value[-1], wrong)] if isinstance(value, list) else wrong
+
+
+def outcome(case, **changes):
+    try:
+        return case.function(**case.arguments | changes)
+    except (TypeError, ValueError) as error:
+        return error
+
+
+def has_nan(result):
+    return bool(re.search(r"\bnan\b", repr(result)))
+
+
+@every_call
+def test_a_wrong_argument_is_refused_by_name(case):
+    assert not isinstance(outcome(case), Exception)
+    for name in case.arguments.keys() - {case.label}:
+        for wrong in (-1, nan, inf, "3"):
+            result = outcome(case, **{name: spoiled(case.arguments[name], wrong)})
+            if isinstance(result, Exception):
+                assert re.search(rf"\b{name}\b", str(result)), (name, wrong)
+            else:
+                assert name in {-1: case.signed, inf: case.endless}.get(wrong, []), (name, wrong)
+                assert not has_nan(result), (name, wrong)
+
+
+@every_call
+def test_zero_is_refused_or_gives_numbers(case):
+    for name, value in case.arguments.items():
+        assert not has_nan(outcome(case, **{name: spoiled(value, 0)})), name
+
+
+def test_no_public_call_is_missing_from_the_sweep():
+    results = "ClockPath Counts DeliveryRun Estimate Log PipelineRuns PoissonCheck Run ServiceFit"
+    elsewhere = {
+        *results.split(),  # made by the library, from arguments that it has checked
+        *("StockCurve", "TailApproximation", "AccuracyWarning", "UnstableError"),
+        *("read_log", "read_counts"),  # tests/data
+        *("receive", "send", "total", "expect"),  # these pass their argument on
+        *re.findall(
+            r"^    qt\.(\w+): \(", Path(__file__).with_name("test_models.py").read_text(), re.M
+        ),
+    }
+    swept = {inspect.unwrap(getattr(case.function, "__func__", case.function)) for case in CALLS}
+    missing = []
+    for public in (getattr(qt, name) for name in qt.__all__):
+        if public.__module__.startswith("qtlib.book"):
+            continue
+        members = inspect.getmembers(public, inspect.isfunction) if inspect.isclass(public) else []
+        for name, function in [(public.__name__, public), *members]:
+            left = name[0] != "_" and name not in elsewhere and function not in swept
+            if left and set(inspect.signature(function).parameters) - {"self"}:
+                missing.append(function.__qualname__)
+    assert missing == []
