@@ -27,8 +27,16 @@ _PREPARE = """() => {
             link.removeAttribute("href");
     });
     document.querySelectorAll(".headerlink").forEach(link => link.remove());
+    // Chromium records the sheet that an element falls on only if some link leads to it.
+    document.querySelectorAll("[id^='index-term'], [id^='qtlib.']").forEach(term => {
+        term.append(Object.assign(document.createElement("a"), { href: `#${term.id}` }));
+    });
     return document.querySelector("h1").innerText;
 }"""
+_INDEX_ENTRIES = """() => [...document.querySelectorAll(".indextable td > ul > li")].map(entry => [
+    entry.firstChild.textContent.trim(),
+    [...entry.querySelectorAll("a")].map(link => link.getAttribute("href")),
+])"""
 
 
 @dataclass(frozen=True)
@@ -51,8 +59,9 @@ def reading_order(toc: Path) -> list[tuple[str, int]]:
 
 
 def print_book(browser: Browser, site: Path, pages: list[tuple[str, int]]) -> PdfWriter:
-    """The contents and then the pages, numbered through and with bookmarks."""
+    """The contents, the pages and the index, numbered through and with bookmarks."""
     sections = [_section(browser, site / f"{name}.html", depth) for name, depth in pages]
+    sections.append(_index(browser, site, _folios([name for name, _ in pages], sections)))
     book, rows = PdfWriter(), []
     chapter: IndirectObject | None = None
     for section in sections:
@@ -84,6 +93,31 @@ def _section(browser: Browser, path: Path, depth: int) -> Section:
     section = Section(page.evaluate(_PREPARE), depth, _sheets(page))
     page.close()
     return section
+
+
+def _folios(names: list[str], sections: list[Section]) -> dict[str, int]:
+    """The printed page number for each address of the site that has one."""
+    folios, first = {}, 1
+    for name, section in zip(names, sections, strict=True):
+        for anchor, place in section.sheets.named_destinations.items():
+            sheet = section.sheets.get_destination_page_number(place)
+            if sheet is not None:
+                folios[f"{name}.html#{anchor.removeprefix('/')}"] = first + sheet
+        first += len(section.sheets.pages)
+    return folios
+
+
+def _index(browser: Browser, site: Path, folios: dict[str, int]) -> Section:
+    page, _ = open_page(browser, site / "genindex.html")
+    rows = []
+    for term, addresses in page.evaluate(_INDEX_ENTRIES):
+        if numbers := sorted({folios[address] for address in addresses if address in folios}):
+            rows.append(f"<li>{escape(term)}, {', '.join(map(str, numbers))}")
+    sheets = _own_sheets(
+        page, f"<div class='qt-index'><h1>Index</h1><ul>{''.join(rows)}</ul></div>"
+    )
+    page.close()
+    return Section("Index", 0, sheets)
 
 
 def _own_sheets(page: Page, html: str) -> PdfReader:

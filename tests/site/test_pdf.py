@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from tools.book_pdf import print_book, reading_order
@@ -23,12 +25,15 @@ def test_a_printed_chapter_is_numbered_through_and_keeps_its_solutions(chromium)
     contents, *sheets = (" ".join(sheet.extract_text().split()) for sheet in book.pages)
 
     assert [int(sheet.split()[-1]) for sheet in sheets] == list(range(1, len(sheets) + 1))
-    start = int(contents.split()[-1])
-    (bookmark,) = book.outline[-1]
+    start = int(contents.split()[-3])  # the last row is the index
+    (bookmark,) = book.outline[-2]
     assert book.get_destination_page_number(bookmark) == start  # the contents come first
     assert sheets[start - 1].startswith(bookmark.title)
     assert "Solution" in " ".join(sheets[start - 1 :])
     assert "Show the code" not in " ".join(sheets)
+    folio = int(re.search(r"utilisation, (\d+)", sheets[-1])[1])
+    assert folio >= start
+    assert "utilisation" in sheets[folio - 1]
     links = [
         note.get_object().get("/A", {}).get("/URI", "")
         for sheet in book.pages
