@@ -10,7 +10,7 @@ export OPENBLAS_NUM_THREADS := 1
 # Kernels start in a chapter's folder, and must find this checkout's qtlib from there.
 export PYTHONPATH := $(CURDIR)
 
-.PHONY: help book pdf lab test quick lint bench clean
+.PHONY: help book pdf lab test quick lint scan bench clean
 .NOTPARALLEL:
 
 help: ## List these targets
@@ -40,6 +40,9 @@ lint: $(VENV)/.dev-installed ## Check style, types and the library's layers
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports"
+
+scan: book $(VENV)/.dev-installed ## Check every page's accessibility; needs Chromium
+	"$(BIN)/python" -m tools.accessibility
 
 bench: $(VENV)/.bench-installed ## Time qtlib beside its peers; ONLY=simulation picks one benchmark
 	"$(BIN)/python" -m benchmarks $(ONLY)

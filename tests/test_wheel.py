@@ -1,4 +1,4 @@
-"""The wheel, built and installed without a download, and used from outside the checkout."""
+"""The package, built and installed without a download, and used from outside the checkout."""
 
 import re
 import shutil
@@ -41,9 +41,18 @@ def test_the_wheel_holds_all_of_qtlib_and_nothing_else(wheel):
     assert {"qtlib/py.typed", "qtlib/book/book.mplstyle"} <= held
 
 
-def test_the_readme_example_runs_from_the_wheel_without_numba(wheel, tmp_path):
+@pytest.fixture
+def git_address(unavailable):
+    if not (ROOT / ".git").exists():
+        unavailable("this copy is not a git checkout")
+    return f"git+{ROOT.as_uri()}"
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git_address"])
+def test_the_readme_example_runs_once_installed_without_numba(origin, request, tmp_path):
     site = tmp_path / "site"
-    python("-m", "pip", "install", *OFFLINE, "--no-compile", "--target", site, wheel, cwd=tmp_path)
+    options = [*OFFLINE, "--no-build-isolation", "--no-compile", "--target", site]
+    python("-m", "pip", "install", *options, request.getfixturevalue(origin), cwd=tmp_path)
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     example = re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1]
     script = [

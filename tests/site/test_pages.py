@@ -8,7 +8,7 @@ import pytest
 from bs4 import BeautifulSoup
 from sphinx_external_toc.parsing import parse_toc_yaml
 
-from tools import browser
+from tools import accessibility, browser
 from tools.scratch import ROOT, built_page
 
 pytestmark = pytest.mark.site
@@ -16,10 +16,15 @@ pytestmark = pytest.mark.site
 PAGES = [*parse_toc_yaml(ROOT / "_toc.yml"), "genindex", "search"]
 
 
-@pytest.fixture(params=PAGES)
-def html(request, unavailable):
+@pytest.fixture
+def site(unavailable):
     if not built_page(ROOT, "index").exists():
         unavailable("the site is not built: run `make book`")
+    return built_page(ROOT, "index").parent
+
+
+@pytest.fixture(params=PAGES)
+def html(request, site):
     return built_page(ROOT, request.param)
 
 
@@ -58,3 +63,24 @@ def test_page_weighs_under_3_mb_with_its_figures(html):
     sources = {image["src"] for image in parse(html).select("article img")}
     files = [html, *(html.parent / Path(src) for src in sources if not src.startswith("data:"))]
     assert sum(file.stat().st_size for file in files) < 3_000_000
+
+
+@pytest.mark.parametrize(
+    ("query", "target"),
+    [("Lindley", "05-general-methods/01-gi-g-1"), ("erlang_b", "reference.html#qtlib.erlang_b")],
+)
+def test_search_finds_a_term_and_a_function(chromium, site, query, target):
+    page, _ = browser.open_page(chromium, site / "search.html")
+    page.goto(f"{page.url}?q={query}")
+    page.locator(f"#search-results a[href*='{target}']").first.wait_for(state="visible")
+    assert page.locator("#search-results a[href*='01-poisson-stream']").count() == 0
+    page.close()
+
+
+def test_axe_finds_nothing_serious_on_the_welcome_page(chromium, site):
+    assert accessibility.findings(chromium, site / "chapters" / "welcome.html") == []
+
+
+def test_axe_would_find_faint_text(chromium, tmp_path):
+    (tmp_path / "faint.html").write_text("<p style='color: #ccc; background: #fff'>faint</p>")
+    assert "color-contrast" in "".join(accessibility.findings(chromium, tmp_path / "faint.html"))
