@@ -194,6 +194,17 @@ class Law(ABC):
         return check.unwrap(result)
 
 
+def chance_between(law: Any, low: Any, high: Any) -> Any:
+    """P(low < X <= high), from whichever end of the law cancels less."""
+    below, above = law.cdf(high), law.sf(low)
+    return np.maximum(np.where(below < above, below - law.cdf(low), above - law.sf(high)), 0)
+
+
+def typical_size(law: Law) -> float:
+    """The median of a duration, given that it is not 0: a scale even where there is no mean."""
+    return float(law.isf(law.sf(0) / 2))
+
+
 def _where_finite(hook: Callable[[Floats], Floats], x: Floats, low: float, high: float) -> Values:
     result = np.zeros(x.shape)
     inside = (x >= low) & (x <= high) & np.isfinite(x)

@@ -8,7 +8,7 @@ import numpy as np
 
 from qtlib import _checks as check
 from qtlib._types import Floats, Values
-from qtlib.laws.base import Law
+from qtlib.laws.moments import FromMoments
 from qtlib.numerics.blocks import row_blocks
 from qtlib.numerics.lattice import tail_sums
 from qtlib.numerics.piecewise import NODES, Mesh
@@ -19,7 +19,7 @@ _BLOCK = 2**15
 _MEMORY = np.array([0, 5, 12, 24, 45.0])
 
 
-class TabulatedDensity(Law):
+class TabulatedDensity(FromMoments):
     """The law whose density is proportional to `values` at the points of `mesh`."""
 
     def __init__(self, mesh: Mesh, values: Floats) -> None:
@@ -29,9 +29,6 @@ class TabulatedDensity(Law):
     def support(self) -> tuple[float, float]:
         held = np.flatnonzero(self._masses)
         return float(self._mesh.edges[held[0]]), float(self._mesh.edges[held[-1] + 1])
-
-    def mean(self) -> float:
-        return self._higher_moment(1)
 
     def var(self) -> float:
         return self._average((self._mesh.points - self.mean()) ** 2)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from qtlib import _checks as check
 from qtlib._types import Floats, Values
 from qtlib.laws.base import Law
+from qtlib.numerics.atoms import merge_equal
 from qtlib.numerics.lattice import tail_sums
 
 # Eight tenths added one at a time fall short of 0.8, and must still count as reaching it.
@@ -29,8 +30,7 @@ class Discrete(Law):
     def __init__(self, values: ArrayLike, probs: ArrayLike) -> None:
         points = check.vector("values", values)
         masses = check.probabilities("probs", probs, points.size)
-        self._values, which = np.unique(points[masses > 0], return_inverse=True)
-        self._probs = np.bincount(which, masses[masses > 0]).astype(float)
+        self._values, self._probs = merge_equal(points[masses > 0], masses[masses > 0])
         self._values.flags.writeable = self._probs.flags.writeable = False
         self._at_most = np.cumsum(self._probs)
         self._beyond = tail_sums(self._probs)

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from math import comb, inf
+from math import inf
 from typing import Any
 
 import numpy as np
 
 from qtlib._types import Floats
-from qtlib.laws.base import Law
-from qtlib.laws.partial_sums import Kind, PartialSums
+from qtlib.laws.base import Law, typical_size
+from qtlib.laws.partial_sums import PartialSums
 from qtlib.laws.renewal_series import RenewalSeries
+from qtlib.laws.split import Kind
+from qtlib.laws.transforms import moment_from, shortfall
 from qtlib.numerics.accuracy import warn_if_inexact
 from qtlib.numerics.atoms import TIE, Atoms
 from qtlib.numerics.bisection import first_true
@@ -98,7 +100,7 @@ class GeometricSum(Law):
 
     def _search(self, holds: Callable[[Floats], Any], size: int) -> Floats:
         """Bisection, bracketed first, since each new octave that it visits costs a solve."""
-        high = float(self._first.isf(0.5) + (1 + self._others) * self._gap.isf(self._gap.sf(0) / 2))
+        high = float(self._first.isf(0.5) + (1 + self._others) * typical_size(self._gap))
         low = high / 2
         while high < 1e290 and not holds(np.full(size, high)).all():
             high *= 2
@@ -121,19 +123,11 @@ class GeometricSum(Law):
     def _higher_moment(self, order: int) -> float:
         if inf in (self._gap.moment(order), self._first.moment(order)):
             return inf
-
-        def of_sum(law: Law, moments: list[float], k: int, start: int) -> float:
-            return sum(comb(k, j) * law.moment(j) * moments[k - j] for j in range(start, k + 1))
-
-        # What follows the first gap is nothing, or else one gap and a copy of itself.
-        rest = [1.0]
-        for k in range(1, order + 1):
-            rest.append(self._others * of_sum(self._gap, rest, k, start=1))
-        return of_sum(self._first, rest, order, start=0)
+        return moment_from(lambda s: (1 - shortfall(self._first, s)) / self._divisor(s), order)
 
     def _laplace(self, s: Any) -> Any:
-        def shortfall(point: complex) -> Any:
-            # 1 - E exp(-sX) directly: by subtraction it would keep few digits when s is small.
-            return self._gap.expect(lambda x: -np.expm1(-point * x))
+        return self._first.laplace(s) / self._divisor(s)
 
-        return self._first.laplace(s) / (1 + self._others * np.array([*map(shortfall, s)]))
+    def _divisor(self, s: Any) -> Any:
+        """One over the transform of all the gaps after the first."""
+        return 1 + self._others * shortfall(self._gap, s)

@@ -9,14 +9,14 @@ import numpy as np
 from qtlib import _checks as check
 from qtlib._types import Floats
 from qtlib.laws.adapter import LawLike, as_duration
-from qtlib.laws.base import Law
+from qtlib.laws.base import Law, chance_between
 from qtlib.laws.counts import CountLaw
 from qtlib.laws.erlang_mixture import ErlangMixture
+from qtlib.numerics.atoms import TIE
 from qtlib.numerics.quadrature import integrate_panels
 
 _MAX_WEIGHTS = 5_000_000
 _MAX_TERMS = 200_000
-_TIE = 1 + 1e-13  # 0.9 is three steps of 0.3, although in floats it is a little more
 
 
 class HyperErlang(ErlangMixture):
@@ -67,7 +67,8 @@ class _Steps(CountLaw):
     """ceil(X / step)."""
 
     def __init__(self, law: Law, step: float) -> None:
-        self._law, self._step = law, step * _TIE
+        # 0.9 is three steps of 0.3, although in floats it is a little more.
+        self._law, self._step = law, step * (1 + TIE)
 
     def support(self) -> tuple[float, float]:
         low, high = np.ceil(np.array(self._law.support()) / self._step)
@@ -86,9 +87,8 @@ class _Steps(CountLaw):
     def _sf(self, x: Floats) -> Any:
         return self._law.sf(np.floor(x) * self._step)
 
-    def _mass(self, k: Floats) -> Floats:
-        below, above = self._cdf(k), self._sf(k - 1)
-        return np.where(below < above, below - self._cdf(k - 1), above - self._sf(k))  # type: ignore[no-any-return]
+    def _mass(self, k: Floats) -> Any:
+        return chance_between(self._law, (k - 1) * self._step, k * self._step)
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Any:
         return np.ceil(self._law.rvs(size, rng) / self._step)

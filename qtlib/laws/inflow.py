@@ -14,9 +14,9 @@ import numpy as np
 
 from qtlib._types import Floats
 from qtlib.laws.base import Law
-from qtlib.laws.inflow_grid import InflowGrid, Reading
+from qtlib.laws.inflow_grid import InflowGrid
 from qtlib.laws.panels import smooth_edges
-from qtlib.laws.partial_sums import Split
+from qtlib.laws.split import Kind, Split
 from qtlib.numerics.atoms import TIE, Atoms, common_step
 from qtlib.numerics.poisson import poisson_pmf, poisson_range
 from qtlib.numerics.quadrature import gauss_rule, integrals_up_to
@@ -86,7 +86,7 @@ class Inflow:
                 if count + 1 < len(self.powers) and value <= most:
                     yield count + 1, value, (count + 1) * mass
 
-    def of_jumps(self, reading: Reading, x: Floats, m: Floats, slope: float = 0.0) -> Floats:
+    def of_jumps(self, reading: Kind, x: Floats, m: Floats, slope: float = 0.0) -> Floats:
         """The share of the jumps in a cdf or tail. For `slope`, see `InflowGrid.read`."""
         total, reach = np.zeros(x.size), x + TIE * (np.abs(x) + self.typical)
         first, last = poisson_range(m.min(), 60)[0], poisson_range(m.max(), 60)[1]
@@ -101,7 +101,7 @@ class Inflow:
             total[live] += poisson_pmf(n, m[live]) * share[live]
         return total
 
-    def of_corners(self, reading: Reading, x: Floats, m: Floats, slope: float = 0.0) -> Floats:
+    def of_corners(self, reading: Kind, x: Floats, m: Floats, slope: float = 0.0) -> Floats:
         """The share of the corners in a cdf, tail or density."""
         total = np.zeros(x.size)
         for n, shift, weight in self.corners(inf if reading == "sf" else x.max()):
@@ -113,7 +113,7 @@ class Inflow:
         return total
 
     def of_rest(
-        self, reading: Reading, x: Floats, m: Floats, level: int, slope: float = 0.0
+        self, reading: Kind, x: Floats, m: Floats, level: int, slope: float = 0.0
     ) -> Floats:
         """The share of the rest, on grids that double with each `level`."""
         total, bands = np.zeros(x.size), band_of(x)

@@ -6,18 +6,16 @@ point), so a probability of 1e-20 is as accurate as one of a half.
 
 from functools import lru_cache
 from math import ceil, log
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 from scipy import fft
 from scipy.special import pdtrc
 
 from qtlib._types import Floats
-from qtlib.laws.partial_sums import Split
+from qtlib.laws.split import Kind, Split
 from qtlib.numerics.poisson import poisson_pmf, poisson_range
 from qtlib.numerics.projection import OVERHANG, STENCIL, centred_tails, reading_weights
-
-Reading: TypeAlias = Literal["cdf", "sf", "pdf"]
 
 _WRAPPED = 1e-13
 _LEFT = 24  # points kept to the left of 0, where centred shares stray
@@ -55,7 +53,7 @@ class InflowGrid:
         blurred = 1 - atomic ** (counts - 1) * (atomic + counts * self._job.smooth_mass)
         return pdtrc(self._depth, m) + poisson_pmf(counts, m[:, None]) @ blurred
 
-    def read(self, reading: Reading, x: Floats, m: Floats, slope: float = 0.0) -> Floats:
+    def read(self, reading: Kind, x: Floats, m: Floats, slope: float = 0.0) -> Floats:
         """The cdf, tail or density at each x, for the matching mean count m.
 
         With `slope`, the cdf counts the mass at y with the weight 1 - `slope` y / m.
@@ -81,7 +79,7 @@ class InflowGrid:
                 result[here[inside]] = (near * weights[here[inside]]).sum(axis=1)
         return result
 
-    def _table(self, reading: Reading, rung: int, means: Floats, slope: float) -> Any:
+    def _table(self, reading: Kind, rung: int, means: Floats, slope: float) -> Any:
         """One row for each mean: masses for a density, or else running sums or tails."""
         log_z, growth, shortfall, atoms, smooth = self._circle(rung)
         m, places = means[:, None], np.arange(-_LEFT, self._size)

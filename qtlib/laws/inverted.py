@@ -5,19 +5,18 @@ there the error is inversely proportional to the number of terms, and extrapolat
 """
 
 from collections.abc import Callable, Sequence
-from math import factorial, inf, isfinite
+from math import inf
 from typing import Any
 
 import numpy as np
 from scipy.special import erfc
 
 from qtlib._types import Floats
-from qtlib.laws.base import Law
+from qtlib.laws.base import Law, typical_size
 from qtlib.laws.computed import ComputedLaw
-from qtlib.laws.derived import FromMoments
-from qtlib.laws.transforms import atoms_shortfall
+from qtlib.laws.moments import FromMoments
+from qtlib.laws.transforms import atoms_shortfall, moment_from
 from qtlib.numerics.atoms import TIE, Atoms
-from qtlib.numerics.taylor import Taylor
 
 _DAMPING = 32  # later periods of the series are weighted by exp(-32)
 _TERMS = 768 * 2 ** np.arange(8)
@@ -41,7 +40,7 @@ class Inverted(FromMoments, ComputedLaw):
         low: float = 0.0,
     ) -> None:
         self._transform, self._low = transform, low
-        self._scale = max(float(law.isf(law.sf(0) / 2)) for law in parts) or 1.0
+        self._scale = max(typical_size(law) for law in parts) or 1.0
         values, masses = atoms
         cost = values.size / 8 + sum(law.atoms()[0].size for law in parts)
         self._sizes = _TERMS[max(_MOST_WORK / max(cost, 1), _TERMS[1]) >= _TERMS]
@@ -56,8 +55,7 @@ class Inverted(FromMoments, ComputedLaw):
         return self._jumps.values, self._jumps.masses
 
     def _higher_moment(self, order: int) -> float:
-        term = self._transform(Taylor([0, -1] + [0] * order)).terms[order]
-        return factorial(order) * term if isfinite(term) else inf
+        return moment_from(self._transform, order, spare_terms=1)
 
     def _laplace(self, s: Any) -> Any:
         values = np.ones_like(s)

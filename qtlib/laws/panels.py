@@ -4,10 +4,11 @@ from functools import lru_cache, partial
 from math import inf
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qtlib._types import Floats
-from qtlib.laws.base import Law
-from qtlib.numerics.adaptive import resolve
+from qtlib.laws.base import Law, typical_size
+from qtlib.numerics.adaptive import Panels, resolve
 
 _NEGLIGIBLE = 1e-40
 _MANY = 1000
@@ -19,19 +20,25 @@ def smooth_edges(law: Law) -> Floats:
     marks = np.union1d(law._landmarks, 0)
     if marks.size == 1:
         return marks
-    scale = float(law.isf(law.sf(0) / 2))
+    scale = typical_size(law)
     far = [marks[-1]]
     endless = law.mean() == inf  # then the integral always matters, and the tail itself decides
     while far[-1] < 1e290 and law.sf(far[-1]) > (
         1e-25 if endless else _NEGLIGIBLE * scale / far[-1]
     ):
         far.extend(far[-1] * 2.0 ** np.arange(1, 9))
-    marks = np.union1d(marks, far)
-    # From the far end inwards, so that each piece of the tail is accurate for its own size.
+    return resolve_tail(law, np.union1d(marks, far), _NEGLIGIBLE * scale).mirrored_edges
+
+
+def resolve_tail(law: Law, marks: Floats, floor: float, hints: ArrayLike = ()) -> Panels:
+    """Panels of P(X > -x), between the `marks` and `hints` mirrored.
+
+    They run from the far end inwards, so that each piece of the tail is accurate for its own size.
+    """
     solve = partial(
-        resolve, lambda x: law.sf(-x), -marks[::-1], (), law._noise, _NEGLIGIBLE * scale
+        resolve, lambda x: law.sf(-x), -marks[::-1], np.negative(hints), law._noise, floor
     )
     panels = solve(most_new=2 * _MANY)
     if panels.edges.size > marks.size + _MANY:  # chasing noise: some scipy tails are 1 - cdf
         panels = solve(noise=2e-15)
-    return np.abs(panels.edges[::-1])
+    return panels

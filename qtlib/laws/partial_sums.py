@@ -6,76 +6,25 @@ corners. These *sharp terms* are summed exactly, and the grid is left with the r
 """
 
 from collections.abc import Iterator
-from functools import cached_property
 from math import inf, sqrt
-from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from qtlib._types import Floats
 from qtlib.laws.base import Law
-from qtlib.laws.panels import smooth_edges
+from qtlib.laws.split import Kind, Split
 from qtlib.numerics.atoms import TIE, Atoms, common_step
 from qtlib.numerics.blocks import row_blocks
 from qtlib.numerics.lattice import Lattice
-from qtlib.numerics.projection import project
 from qtlib.numerics.renewal_equation import Spectrum
 
-Kind: TypeAlias = Literal["cdf", "sf", "pdf"]
 _Measure = TypeVar("_Measure", Lattice, Spectrum)
 
 MAX_POINTS = 2**20
 _MAX_TERMS = 3000
 _MAX_PAIRS = 3e7
 _NEGLIGIBLE = 1e-24
-
-
-class Split:
-    """A law as its atoms and the rest."""
-
-    def __init__(self, law: Law) -> None:
-        self.law = law
-        self.atoms = Atoms.of(*law.atoms(), horizon=inf)
-        self.smooth_mass = 1 - self.atoms.inside if self.atoms.inside < 1 - 1e-12 else 0.0
-
-    def atoms_to(self, horizon: float) -> Atoms:
-        """The atoms, with those past `horizon` in one lump."""
-        return Atoms.of(self.atoms.values, self.atoms.masses, horizon)
-
-    def smooth(self, kind: Kind, x: Floats) -> Any:
-        """The cdf, tail or density of the continuous part."""
-        whole = getattr(self.law, kind)(x)
-        return whole if kind == "pdf" else np.maximum(whole - getattr(self.atoms, kind)(x), 0)
-
-    def on_grid(self, step: float, size: int) -> tuple[Lattice, Lattice]:
-        """The atoms and the continuous part, each shared among the points of a grid."""
-        sharp = smooth = Lattice(np.zeros(1), 0.0, size)
-        if self.atoms.values.size:
-            sharp = project(self.atoms.cdf, self.atoms.sf, self.atoms.values, step, size)
-        if self.smooth_mass:
-            cdf, sf = (lambda x: self.smooth("cdf", x)), (lambda x: self.smooth("sf", x))
-            smooth = project(cdf, sf, self.edges, step, size)
-        return sharp, smooth
-
-    @cached_property
-    def width(self) -> float:
-        """The scale on which the continuous part varies: one over its median density."""
-        if not self.smooth_mass:
-            return self.law.std() / 4
-        masses, widths = np.diff(self.smooth("cdf", self.edges)), np.diff(self.edges)
-        order = np.argsort(masses / widths)
-        # Weighted by length: a crowd of very short gaps makes no ripples.
-        tails = self.law.sf(self.edges)
-        longest = np.interp(-tails[0] / 20, -tails, self.edges)
-        weights = masses.clip(0) * np.minimum(self.edges[1:], longest)
-        median = order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]
-        return float(self.smooth_mass * widths[median] / masses[median])
-
-    @cached_property
-    def edges(self) -> Floats:
-        """Each smooth panel in three, since the grid's quadrature rule is a short one."""
-        edges = smooth_edges(self.law)
-        return np.unique(np.linspace(edges[:-1], edges[1:], 4))
 
 
 class SharpTerm(NamedTuple):

@@ -10,7 +10,7 @@ from qtlib.laws.density import TabulatedDensity
 from qtlib.laws.discrete import Discrete
 from qtlib.laws.mixture import Mixture
 from qtlib.laws.panels import smooth_edges
-from qtlib.laws.partial_sums import Split
+from qtlib.laws.split import density_on
 from qtlib.numerics.piecewise import Mesh
 
 _CROWDING = 0.25 ** np.arange(1, 200)
@@ -57,16 +57,3 @@ def _edges(clock: Law) -> Floats:
     spreading = low + (middle - low) / _CROWDING
     inner = np.concatenate([rising, falling, spreading])
     return np.append(smooth_edges(clock), inner[(inner > first) & (inner < last)])
-
-
-def density_on(clock: Law, mesh: Mesh) -> Floats:
-    """The density, corrected in any panel where a pole keeps it from having the right mass."""
-    split = Split(clock)
-    if not split.smooth_mass:
-        return np.zeros(mesh.points.shape)
-    values = np.nan_to_num(clock.pdf(mesh.points), posinf=0)
-    found, true = mesh.integrals(values), np.diff(split.smooth("cdf", mesh.edges))
-    for panel in np.flatnonzero(np.abs(found - true) > 1e-13):
-        shape = values[panel] / found[panel] if found[panel] else 1 / mesh.widths[panel]
-        values[panel] = shape * max(true[panel], 0)
-    return values  # type: ignore[no-any-return]

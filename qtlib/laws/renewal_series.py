@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from qtlib._types import Floats
-from qtlib.laws.partial_sums import MAX_POINTS, Kind, PartialSums, SharpTerm, sharp_on_grid
+from qtlib.laws.partial_sums import MAX_POINTS, PartialSums, SharpTerm, sharp_on_grid
+from qtlib.laws.split import Kind
 from qtlib.numerics.accuracy import SMALLEST
 from qtlib.numerics.atoms import TIE, Atoms
 from qtlib.numerics.lattice import Lattice

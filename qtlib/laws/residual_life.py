@@ -12,8 +12,8 @@ from scipy.optimize import brentq
 from qtlib import _checks as check
 from qtlib._errors import AccuracyWarning
 from qtlib._types import Floats
-from qtlib.laws.base import Law
-from qtlib.laws.derived import Equilibrium
+from qtlib.laws.base import Law, typical_size
+from qtlib.laws.equilibrium import Equilibrium
 from qtlib.numerics.adaptive import Panels, resolve
 from qtlib.numerics.atoms import TIE, Atoms
 from qtlib.numerics.bisection import first_true
@@ -109,7 +109,7 @@ class ResidualLife(Law):
 
     def _root(self, rising: Callable[[float], float]) -> float:
         """Brent's method, since each value is an integral and bisection would need sixty."""
-        high = float(self._gap.isf(self._gap.sf(0) / 2))
+        high = typical_size(self._gap)
         while rising(high) < 0 and high < 1e290:
             high *= 4
         root = float(brentq(rising, 0, high, xtol=1e-300, rtol=1e-10, maxiter=500, disp=False))

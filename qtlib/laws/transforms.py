@@ -5,10 +5,11 @@ Queueing formulas need this difference, which subtraction would spoil when s is 
 
 from collections.abc import Callable
 from functools import lru_cache
-from math import factorial
+from math import exp, factorial, inf, isfinite
 from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import expm1, log1p
 
 from qtlib._types import Floats
@@ -51,18 +52,39 @@ def atoms_shortfall(values: Floats, masses: Floats, s: Any) -> Any:
     return np.concatenate(parts) + masses[~near].sum()
 
 
-def busy_exponent(s: Any, inflow: Callable[[Any], Any], load: float) -> Any:
+def moment_from(transform: Callable[[Any], Any], order: int, spare_terms: int = 0) -> float:
+    """A moment from the formula for E exp(-sX). Each division of 0 by 0 uses up a spare term."""
+    term = transform(Taylor([0, -1] + [0] * (order - 1 + spare_terms))).terms[order]
+    return factorial(order) * term if isfinite(term) else inf
+
+
+def escape_rate(rate: float, job: Law) -> float:
+    """The largest root of x = rate E(1 - exp(-x S)), which is 0 unless rate E S > 1.
+
+    M/G/1 clears the work z with chance exp(-xz), and a wait in GI/M/1 ends at the rate x.
+    """
+
+    def surplus(log_share: float) -> float:  # 0 is always a root, so it is divided out
+        return float(shortfall(job, rate * exp(log_share)) / exp(log_share) - 1)
+
+    if rate * job.mean() <= 1 or surplus(-600) <= 0:
+        return 0.0
+    return rate if surplus(0) >= 0 else rate * exp(brentq(surplus, -600, 0, xtol=1e-15))
+
+
+def busy_exponent(s: Any, inflow: Callable[[Any], Any], load: float, escape: float = 0.0) -> Any:
     """The root of x = s + inflow(x) with Re x > 0: Takács' equation for a busy period.
 
-    `inflow` is an arrival rate times a shortfall, and `load` < 1 is its slope at 0.
+    `inflow` is an arrival rate times a shortfall, and `load` is its slope at 0. In overload the
+    search must begin beyond `escape`, the `escape_rate`.
     """
     if isinstance(s, Taylor) and s.terms[0] == 0:
         x = s / (1 - load)
         for _ in s.terms[2:]:  # each round settles one more coefficient
             x = x + (s + inflow(x) - x) / (1 - load)
         return x
-    before = np.array(s)
-    gap_before = inflow(before)
+    before = s + escape
+    gap_before = inflow(before) - escape
     x, active = before + gap_before, np.arange(s.size)
     for _ in range(_MOST_STEPS):
         here = x[active]

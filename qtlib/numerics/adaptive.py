@@ -35,6 +35,11 @@ class Panels(NamedTuple):
         """A bound on the function in each panel."""
         return np.abs(self.series).sum(axis=0)
 
+    @property
+    def mirrored_edges(self) -> Floats:
+        """The edges for f(x) with x >= 0, when these panels hold f(-x)."""
+        return np.abs(self.edges[::-1])
+
     def locate(self, x: Floats) -> Any:
         """The panel that holds each point, or the nearest."""
         return locate(self.edges, x)

@@ -70,6 +70,12 @@ class Atoms:
         return Lattice(masses[:size], self.beyond + float(masses[size:].sum()), size)
 
 
+def merge_equal(values: Floats, masses: Floats) -> tuple[Floats, Floats]:
+    """The distinct values in order, and the total mass at each."""
+    distinct, which = np.unique(values.ravel(), return_inverse=True)
+    return distinct, np.bincount(which, masses.ravel()).astype(float)
+
+
 def common_step(values: Floats, finest: float) -> float | None:
     """The largest step, `finest` or more, of which all `values` are multiples, if there is one."""
     values = values[values > 0]

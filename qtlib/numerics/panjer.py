@@ -1,6 +1,7 @@
 """The total of a Poisson number of batches, by the recursion k p_k = sum of j r_j p_(k-j)."""
 
 from math import exp, expm1, log
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,20 @@ def compound_poisson(rates: Floats, larger: float, size: int) -> tuple[Floats, f
             if _bound_on_rest(weights, masses) <= 1e-12 * (beyond + larger) + 1e-300:
                 break
     return masses[:size] * exp(-larger), float(beyond * exp(-larger) - expm1(-larger))
+
+
+def log_totals(sizes: Any, log_terms: Floats, batches: float, most: int) -> Floats:
+    """log(p_k / p_0) for k up to `most`, where r_j is `batches` times exp(`log_terms`) / j.
+
+    `sizes` lists the j in order. This is slower, but it reaches a tail that underflows.
+    """
+    logs = np.append(0.0, np.full(most, -np.inf))
+    for k in range(1, most + 1):
+        fit = np.searchsorted(sizes, k, "right")
+        terms = log_terms[:fit] + logs[k - sizes[:fit]]
+        if (top := terms.max(initial=-np.inf)) > -np.inf:  # scipy's logsumexp is slow in a loop
+            logs[k] = top + np.log(np.exp(terms - top).sum() * batches / k)
+    return logs
 
 
 def _recurse(weights: Floats, batches: float, size: int) -> Floats:

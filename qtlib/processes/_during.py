@@ -7,7 +7,7 @@ from scipy import sparse
 
 from qtlib._types import Floats
 from qtlib.laws.base import Law
-from qtlib.laws.derived import Equilibrium
+from qtlib.laws.equilibrium import Equilibrium
 from qtlib.laws.mixed_poisson import MixedPoisson
 
 _BLOCK = 128

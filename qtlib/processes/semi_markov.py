@@ -17,8 +17,8 @@ from qtlib._types import Floats
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law
 from qtlib.laws.panels import smooth_edges
-from qtlib.laws.partial_sums import Split
 from qtlib.laws.race import race
+from qtlib.laws.split import Split
 from qtlib.numerics.adaptive import resolve
 from qtlib.numerics.elimination import long_run
 from qtlib.processes._markov_renewal import ENTRIES, PROBABILITIES, Jump, solve

@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 
 from qtlib._errors import AccuracyWarning
 from qtlib._types import Floats
-from qtlib.laws.base import Law
+from qtlib.laws.base import Law, typical_size
 from qtlib.laws.panels import smooth_edges
 from qtlib.numerics.adaptive import read_series
 from qtlib.numerics.quadrature import gauss_rule
@@ -57,7 +57,7 @@ class Crossings:
 
     def _march(self, cut_off: bool) -> None:
         stops = self._stops()
-        scale = min(float(self._service.isf(self._service.sf(0) / 2)), 1 / self._rate)
+        scale = min(typical_size(self._service), 1 / self._rate)
         crowded = self._service.atoms()[0].size > _FEW_JUMPS
         narrowest, width, total, doubt = scale * (0.05 if crowded else 1e-8), scale / 2, 1.0, 0.0
         while self.edges.size <= _MOST_PANELS:

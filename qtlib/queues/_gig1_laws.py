@@ -3,13 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cache, cached_property
-from math import comb, inf, nan, sqrt
+from math import inf, nan, sqrt
 from typing import Any
 
 import numpy as np
 
 from qtlib._types import Floats
 from qtlib.laws.computed import ComputedLaw
+from qtlib.laws.moments import moment_of_sum
 from qtlib.numerics.accuracy import warn_if_inexact
 from qtlib.numerics.random_walk import Factorisation, Tail, maximum_after
 from qtlib.queues._gig1_grids import Grid, Grids, Question
@@ -170,7 +171,7 @@ class StationaryWait(_WalkLaw):
 
 def _drift_cumulants(rise: Floats, fall: Floats) -> Floats:
     """Two cumulants of (E exp(sX) - 1) / (s E X), from the moments of the two terms of X."""
-    x = [sum(comb(n, k) * rise[k] * fall[n - k] for k in range(n + 1)) for n in range(4)]
+    x = [moment_of_sum(rise, fall, n) for n in range(4)]
     mean = x[2] / (2 * x[1])
     return np.array([mean, x[3] / (3 * x[1]) - mean**2])
 

@@ -1,7 +1,7 @@
 """The wait of a customer who may be turned away: what is left of one job, and then whole jobs."""
 
 from functools import cache, cached_property
-from math import comb, inf
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.laws.computed import ComputedLaw
-from qtlib.laws.derived import FromMoments
 from qtlib.laws.inflow import inflow_of
+from qtlib.laws.moments import FromMoments, moment_of_sum
 from qtlib.numerics.atoms import TIE, Atoms
 from qtlib.numerics.blocks import row_blocks
 from qtlib.numerics.lattice import Lattice
@@ -52,13 +52,10 @@ class Backlog(FromMoments, ComputedLaw):
                 for k in range(1, order + 1)
             ]
 
-        def add(first: Any, second: Any, k: int) -> Any:
-            return sum(comb(k, j) * first[j] * second[k - j] for j in range(k + 1))
-
         sums = [[1.0] + [0.0] * order]
         for _ in range(self._counts[-1]):
-            sums.append([add(sums[-1], job, k) for k in range(order + 1)])
-        return float(self._shares @ add(left, np.array(sums)[self._counts].T, order))
+            sums.append([moment_of_sum(sums[-1], job, k) for k in range(order + 1)])
+        return float(self._shares @ moment_of_sum(left, np.array(sums)[self._counts].T, order))
 
     def _laplace(self, s: Any) -> Any:
         def at(point: complex) -> Any:

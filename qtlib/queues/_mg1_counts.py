@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 from qtlib._types import Floats
 from qtlib.laws.base import Law
-from qtlib.laws.derived import Equilibrium
+from qtlib.laws.equilibrium import Equilibrium
 from qtlib.laws.mixed_poisson import MixedPoisson
 from qtlib.laws.tabulated import Table, TabulatedCount
 from qtlib.numerics.bisection import first_true

@@ -6,16 +6,17 @@ arrives in a time t. A busy period has the law dK(t, t) / (rate t).
 
 from collections.abc import Callable
 from functools import cache, cached_property
-from math import exp, expm1, factorial, inf, log
+from math import expm1, inf, log
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.laws.computed import ComputedLaw
+from qtlib.laws.discrete import Deterministic
 from qtlib.laws.inflow import band_of, inflow_of
+from qtlib.laws.transforms import busy_exponent, escape_rate, moment_from, shortfall
 from qtlib.numerics.accuracy import warn_if_inexact
 from qtlib.numerics.atoms import TIE, Atoms
 from qtlib.numerics.lattice import tail_sums
@@ -28,22 +29,6 @@ _LEVELS = 11
 _MAX_BANDS = 160
 
 
-def escape_rate(rate: float, job: Law) -> float:
-    """The largest root of eta = rate E(1 - exp(-eta S)); work z clears with chance exp(-eta z)."""
-    if rate * job.mean() <= 1 + 1e-15:
-        return 0.0
-
-    def surplus(log_share: float) -> float:  # 0 is always a root, so it is divided out
-        share = exp(log_share)
-        return float(job.expect(lambda x: -np.expm1(-share * rate * x))) / share - 1
-
-    low = -1.0
-    while surplus(low) <= 0:
-        if (low := 2 * low) < -600:
-            return 0.0
-    return rate if surplus(0) >= 0 else rate * exp(brentq(surplus, low, 0, xtol=1e-15))
-
-
 class Emptying(ComputedLaw):
     """The time to clear the work `start`, or a busy period if that is 0. Jobs are never 0.
 
@@ -53,56 +38,46 @@ class Emptying(ComputedLaw):
     def __init__(self, rate: float, job: Law, start: float = 0.0) -> None:
         self._rate, self._job, self._start = rate, job, start
         self._inflow, self._spare = inflow_of(job), 1 - rate * job.mean()
+        self._first = Deterministic(start) if start else job
         self._table, self._mass = cache(self._new_table), cache(self._new_mass)
 
     def support(self) -> tuple[float, float]:
-        return self._start or self._job.support()[0], inf
+        return self._first.support()[0], inf
 
     def atoms(self) -> tuple[Floats, Floats]:
         return self._start + self._jumps.values, self._jumps.masses
 
     def mean(self) -> float:
-        return (self._start or self._job.mean()) / self._spare if self._spare > 1e-15 else inf
+        return self._first.mean() / self._spare if self._spare > 1e-15 else inf
 
     def var(self) -> float:
         if self.mean() == inf:
             return inf
         spread = self._rate * self._job.moment(2) * self.mean()
-        return (spread + (0 if self._start else self._job.var())) / self._spare**2
+        return (spread + self._first.var()) / self._spare**2
 
     def _higher_moment(self, order: int) -> float:
         if inf in (self.mean(), self._job.moment(order)):
             return inf
-        # E exp(sT) = E exp(u Z) for the first work Z, where u = s + rate (E exp(u S) - 1).
-        jobs = [self._job.moment(k) / factorial(k) for k in range(order + 1)]
-        u = np.zeros(order + 1)
-        u[1] = 1 / self._spare
-        for k in range(2, order + 1):
-            u[k] = self._rate * _coefficient(jobs, u, k) / self._spare
-        first = [self._start**k / factorial(k) for k in range(order + 1)] if self._start else jobs
-        return factorial(order) * _coefficient(first, u, order)
+        return moment_from(lambda s: 1 - shortfall(self._first, self._exponent(s)), order)
 
     def _laplace(self, s: Any) -> Any:
-        roots = np.array([self._exponent(point) for point in s])
-        return np.exp(-self._start * roots) if self._start else self._job.laplace(roots)
+        roots = np.full_like(s, self._escape)
+        if s.any():
+            roots[s != 0] = self._exponent(s[s != 0])
+        return self._first.laplace(roots)
 
-    def _exponent(self, s: complex) -> Any:
-        """The root of eta = s + rate E(1 - exp(-eta S)), by Newton's method from the right."""
-        if s == 0:
-            return self._escape
-        eta = s + self._rate
-        for _ in range(100):
-            lost = self._job.expect(lambda x, eta=eta: -np.expm1(-eta * x))  # type: ignore[misc]
-            slope = self._job.expect(lambda x, eta=eta: x * np.exp(-eta * x))  # type: ignore[misc]
-            step = (eta - s - self._rate * lost) / (1 - self._rate * slope)
-            eta = eta - step if np.real(eta - step) > 0 else s + self._rate * lost
-            if abs(step) < 1e-11 * abs(eta):
-                break
-        return eta
+    def _exponent(self, s: Any) -> Any:
+        """The x for which E exp(-sT) = E exp(-xZ), where Z is the first work."""
+
+        def inflow(x: Any) -> Any:
+            return self._rate * shortfall(self._job, x)
+
+        return busy_exponent(s, inflow, 1 - self._spare, self._escape)
 
     @cached_property
     def _escape(self) -> float:
-        return escape_rate(self._rate, self._job)
+        return escape_rate(self._rate, self._job) if self._spare < -1e-15 else 0.0
 
     def _never(self) -> float:
         return -expm1(-self._escape * self._start) if self._start else self._escape / self._rate
@@ -278,12 +253,3 @@ def _limit(terms: list[float]) -> float:
     earlier, step = np.diff(terms[-3:]) if len(terms) > 3 else (0.0, 0.0)
     shrinking = 0 < abs(step) < abs(earlier) and step * earlier > 0
     return float(terms[-1] + step**2 / (earlier - step)) if shrinking else terms[-1]
-
-
-def _coefficient(outer: list[float], inner: Floats, order: int) -> float:
-    """The coefficient of s^order in outer(inner(s)), for power series with inner(0) = 0."""
-    total = np.zeros(1)
-    for term in outer[::-1]:
-        total = np.convolve(total, inner)[: order + 1]
-        total[0] += term
-    return float(total[order])

@@ -14,7 +14,7 @@ from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.laws.computed import ComputedLaw
 from qtlib.laws.inflow import inflow_of
-from qtlib.laws.inflow_grid import Reading
+from qtlib.laws.split import Kind
 from qtlib.numerics.accuracy import warn_if_inexact
 from qtlib.numerics.atoms import TIE, Atoms
 from qtlib.numerics.blocks import row_blocks
@@ -124,7 +124,7 @@ class Workload(ComputedLaw):
 
     def _estimate_block(self, z: Floats, upper: bool) -> tuple[Floats, Floats]:
         inflow, sign = self._inflow, 1 if upper else -1
-        reading: Reading = "sf" if upper else "cdf"
+        reading: Kind = "sf" if upper else "cdf"
         work = np.maximum(self._t + z - self._start, 0) + self._slack
         m = np.full(z.size, self._rate * self._t)
         sharp = inflow.of_jumps(reading, work, m) + inflow.of_corners(reading, work, m)

@@ -10,7 +10,7 @@ import numpy as np
 from qtlib._errors import AccuracyWarning
 from qtlib._types import Floats
 from qtlib.laws.adapter import LawLike, as_duration
-from qtlib.laws.base import Law
+from qtlib.laws.base import Law, chance_between
 from qtlib.laws.tail_area import NODES, TailArea, tail_area
 from qtlib.numerics.adaptive import Panels, crowd_towards, resolve
 from qtlib.numerics.blocks import row_blocks
@@ -32,12 +32,6 @@ def few_panels(f: Callable[[Floats], Any], end: float, breakpoints: Floats) -> P
     sums = np.add.reduceat(fine.integrals, np.searchsorted(fine.edges, marks[:-1]))
     rough = np.add.reduceat(coarse.integrals, np.searchsorted(coarse.edges, marks[:-1]))
     return coarse if np.allclose(rough, sums, rtol=1e-11, atol=0) else fine
-
-
-def chance_between(law: Any, low: Any, high: Any) -> Any:
-    """P(low < X <= high), from whichever end of the law cancels less."""
-    below, above = law.cdf(high), law.sf(low)
-    return np.maximum(np.where(below < above, below - law.cdf(low), above - law.sf(high)), 0)
 
 
 class Arrivals:

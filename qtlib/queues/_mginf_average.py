@@ -11,9 +11,11 @@ from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.laws.computed import ComputedLaw
 from qtlib.laws.inflow import Inflow
-from qtlib.laws.inflow_grid import Reading
+from qtlib.laws.moments import FromMoments
+from qtlib.laws.split import Kind
 from qtlib.laws.tail_area import NODES, tail_area
 from qtlib.numerics.adaptive import resolve
+from qtlib.numerics.atoms import merge_equal
 from qtlib.numerics.poisson import poisson_pmf
 from qtlib.numerics.projection import STENCIL, project, read_sums
 from qtlib.numerics.quadrature import gauss_rule
@@ -24,7 +26,7 @@ from qtlib.queues._mginf_start import Counted
 _MOST_POINTS = 2**21
 
 
-class Share(Law):
+class Share(FromMoments):
     """The share of the window for which a batch is present, given that it is above 0.
 
     `longer(v)` is the mean number of batches with a share above v, and may jump at `jumps`.
@@ -43,7 +45,7 @@ class Share(Law):
         )
         signs = (-1.0) ** np.arange(len(self._table.series))
         from_below, from_above = self._table.series.sum(axis=0), signs @ self._table.series
-        self._edges = np.abs(self._table.edges[::-1])
+        self._edges = self._table.mirrored_edges
         self._total = max(float(from_below[-1]), 0.0)
         drops = (from_above - np.append(0, from_below[:-1]))[::-1]
         real = np.isin(self._edges[1:], marks) & (drops > 1e-9 * self._total)
@@ -57,18 +59,8 @@ class Share(Law):
         return 0.0, float(self._sizes[-1])
 
     def atoms(self) -> tuple[Floats, Floats]:
-        values, which = np.unique(
-            np.outer(self._sizes, self._jumps[0]).ravel(), return_inverse=True
-        )
-        return values, np.bincount(which, np.outer(self._masses, self._jumps[1]).ravel()).astype(
-            float
-        )
-
-    def mean(self) -> float:
-        return self._higher_moment(1)
-
-    def var(self) -> float:
-        return max(self._higher_moment(2) - self.mean() ** 2, 0.0)
+        shares, chances = self._jumps
+        return merge_equal(np.outer(self._sizes, shares), np.outer(self._masses, chances))
 
     def _higher_moment(self, order: int) -> float:
         v, weights = gauss_rule(self._edges[:-1], self._edges[1:], NODES)
@@ -149,17 +141,15 @@ class PoissonAverage(ComputedLaw):
         return self._share.batches * self._share.moment(2)
 
     def atoms(self) -> tuple[Floats, Floats]:
-        from_counts, values, masses = self._inflow.jumps
-        weights = masses * poisson_pmf(from_counts, self._share.batches)
-        values, which = np.unique(values, return_inverse=True)
-        return values, np.bincount(which, weights).astype(float)
+        counts, values, masses = self._inflow.jumps
+        return merge_equal(values, masses * poisson_pmf(counts, self._share.batches))
 
     def _typical(self) -> float:
         return max(self.mean(), self._share.mean())
 
     def _estimate(self, x: Floats, upper: bool) -> tuple[Floats, Floats]:
         inflow, m = self._inflow, np.full(x.size, self._share.batches)
-        reading: Reading = "sf" if upper else "cdf"
+        reading: Kind = "sf" if upper else "cdf"
         sharp = inflow.of_jumps(reading, x, m) + inflow.of_corners(reading, x, m)
         first = inflow.first_level(float(x.max()))
         rest, errors = refine(

@@ -12,7 +12,7 @@ from qtlib._errors import AccuracyWarning
 from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.laws.counts import Logarithmic
-from qtlib.laws.tail_area import expectation_rule
+from qtlib.laws.expectation import expectation_rule
 from qtlib.numerics.adaptive import RunningIntegral, resolve
 from qtlib.queues._mginf_arrivals import Arrivals, few_panels
 from qtlib.streams.rate import Rate

@@ -6,12 +6,14 @@ from math import inf
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 from qtlib import _checks as check
 from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.laws.discrete import Discrete
 from qtlib.laws.tail_area import TailArea
+from qtlib.numerics.panjer import log_totals
 from qtlib.numerics.poisson import log_poisson
 
 _MOST_IN_BATCHES = 20_000
@@ -68,26 +70,17 @@ class Counted:
             )
 
     def log_weights(self, share: float) -> Floats:
-        """Up to a constant, log P(total k) for k = 0..n, among a `share` of the batches.
-
-        This is Panjer's recursion in logarithms, as the count may lie in a tail that underflows.
-        """
-        logs = np.append(0.0, np.full(self.n, -inf))
+        """Up to a constant, log P(total k) for k = 0..n, among a `share` of the batches."""
         if (mean := share * (1.0 if self._batch is None else self._batches)) <= 0:
-            return logs
+            return np.append(0.0, np.full(self.n, -inf))
         if self._batch is None:
             return log_poisson(np.arange(self.n + 1), mean)
-        for k in range(1, self.n + 1):
-            fit = np.searchsorted(self._sizes, k, "right")
-            terms = self._log_terms[:fit] + logs[k - self._sizes[:fit]]
-            if (top := terms.max(initial=-inf)) > -inf:
-                logs[k] = top + np.log(np.exp(terms - top).sum() * mean / k)
-        return logs
+        return log_totals(self._sizes, self._log_terms, mean, self.n)
 
     def chosen(self, share: float, rest: float) -> Discrete:
         """How many are picked, when each batch is with probability `share` = 1 - `rest`."""
         logs = self.log_weights(share) + self.log_weights(rest)[::-1]
-        return Discrete(np.arange(self.n + 1), normalised(logs))
+        return Discrete(np.arange(self.n + 1), softmax(logs))
 
     @cached_property
     def squares(self) -> float:
@@ -110,12 +103,8 @@ class Counted:
 
     def _batch_of_one(self, k: int) -> tuple[Any, Floats]:
         """The law of the size of the batch that holds a given one of k customers."""
-        fit = np.searchsorted(self._sizes, k, "right") if self._log_whole[k] > -inf else 0
-        sizes = self._sizes[:fit]
-        return sizes, normalised(self._log_terms[:fit] + self._log_whole[k - sizes])
-
-
-def normalised(logs: Floats) -> Any:
-    """Probabilities in proportion to exp(logs)."""
-    weights = np.exp(logs - logs.max(initial=-inf))
-    return weights / weights.sum()
+        if self._log_whole[k] == -inf:
+            return self._sizes[:0], np.zeros(0)
+        fits = self._sizes <= k
+        sizes = self._sizes[fits]
+        return sizes, softmax(self._log_terms[fits] + self._log_whole[k - sizes])

@@ -8,7 +8,6 @@ from typing import Unpack
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import brentq
 
 from qtlib import _checks as check
 from qtlib._model import Model
@@ -19,7 +18,7 @@ from qtlib.laws.counts import Geometric
 from qtlib.laws.discrete import Deterministic, Discrete
 from qtlib.laws.exponential import Exponential, TwoStages
 from qtlib.laws.mixture import Mixture
-from qtlib.laws.transforms import shortfall
+from qtlib.laws.transforms import escape_rate
 from qtlib.processes._during import during
 from qtlib.queues.gigc import GIGc
 from qtlib.simulation._arguments import RunOptions
@@ -135,16 +134,9 @@ class GIMc(Model):
 
     @cached_property
     def _clearing_rate(self) -> float:
-        """c mu (1 - sigma). Dividing the equation by 1 - sigma removes its root at sigma = 1."""
+        """c mu (1 - sigma), where sigma = E exp(-c mu (1 - sigma) gap)."""
         check.stable(self.utilisation)
-        capacity = self.servers * self.service_rate
-
-        def surplus(log_share: float) -> float:
-            return float(shortfall(self._gap, capacity * exp(log_share)) / exp(log_share) - 1)
-
-        if surplus(0) >= 0:
-            return capacity
-        return capacity * exp(brentq(surplus, -600, 0, xtol=1e-15))
+        return escape_rate(self.servers * self.service_rate, self._gap)
 
     @cached_property
     def _decay(self) -> float:

@@ -14,11 +14,11 @@ from qtlib._types import Floats
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law
 from qtlib.laws.density import TabulatedDensity
-from qtlib.laws.derived import FromMoments
 from qtlib.laws.discrete import Deterministic
 from qtlib.laws.exponential import Exponential
 from qtlib.laws.mixture import Mixture
-from qtlib.laws.race import density_on
+from qtlib.laws.moments import FromMoments
+from qtlib.laws.split import density_on
 from qtlib.numerics.piecewise import Mesh
 from qtlib.queues._crossings import Crossings
 from qtlib.simulation._arguments import RunOptions, check_choice

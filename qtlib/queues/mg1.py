@@ -13,13 +13,15 @@ from qtlib._model import Model
 from qtlib._types import Seed
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law
-from qtlib.laws.derived import Equilibrium, Positive
+from qtlib.laws.derived import Positive
 from qtlib.laws.discrete import Deterministic
+from qtlib.laws.equilibrium import Equilibrium
 from qtlib.laws.exponential import Exponential
 from qtlib.laws.geometric_sum import GeometricSum
 from qtlib.laws.mixture import Mixture
+from qtlib.laws.transforms import escape_rate
 from qtlib.queues._mg1_counts import Present, Served
-from qtlib.queues._mg1_emptying import Emptying, escape_rate
+from qtlib.queues._mg1_emptying import Emptying
 from qtlib.queues._mg1_simulation import emptying_times, workloads_at
 from qtlib.queues._mg1_workload import Workload
 from qtlib.queues.gigc import GIGc

@@ -9,22 +9,23 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.special import softmax
 
 from qtlib import _checks as check
 from qtlib._errors import UnstableError
 from qtlib._model import Model
 from qtlib._types import Floats, Seed, Values
 from qtlib.laws.adapter import LawLike
-from qtlib.laws.base import Law
+from qtlib.laws.base import Law, chance_between
 from qtlib.laws.count_algebra import CountSum
 from qtlib.laws.counts import Logarithmic
 from qtlib.laws.discrete import Deterministic, Discrete
+from qtlib.laws.expectation import expectation_rule
 from qtlib.laws.poisson import CompoundPoisson, Poisson
-from qtlib.laws.tail_area import expectation_rule
-from qtlib.queues._mginf_arrivals import Arrivals, ServiceLike, chance_between
+from qtlib.queues._mginf_arrivals import Arrivals, ServiceLike
 from qtlib.queues._mginf_average import CountedAverage, PoissonAverage, share_of_window
 from qtlib.queues._mginf_functional import Phase, log_functional
-from qtlib.queues._mginf_start import Counted, Remaining, normalised
+from qtlib.queues._mginf_start import Counted, Remaining
 from qtlib.queues.pipeline_runs import PipelineRuns, draw_new, draw_old
 from qtlib.simulation._arguments import check_choice, check_level
 from qtlib.streams.poisson import as_batch
@@ -355,7 +356,7 @@ class MGInf(Model):
         spans = (-inf, s), (s, t), (t, inf)
         gone, going, kept = (self._counted.log_weights(self._old_chance(*span)) for span in spans)
         at_s, at_t = np.tril_indices(self._seen + 1)
-        return at_s, at_t, normalised(gone[self._seen - at_s] + going[at_s - at_t] + kept[at_t])
+        return at_s, at_t, softmax(gone[self._seen - at_s] + going[at_s - at_t] + kept[at_t])
 
     def _figures(self) -> Iterator[tuple[str, float]]:
         yield "mean number at time 0", self.mean_number_at(0)

@@ -14,8 +14,8 @@ from qtlib._model import Model
 from qtlib._types import Floats, Seed
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law
-from qtlib.laws.derived import Equilibrium
 from qtlib.laws.discrete import Deterministic
+from qtlib.laws.equilibrium import Equilibrium
 from qtlib.laws.exponential import Exponential
 from qtlib.laws.geometric_sum import GeometricSum
 from qtlib.laws.inverted import Inverted, atom_at_zero

@@ -15,8 +15,9 @@ from qtlib._types import Floats, Values
 from qtlib.laws.adapter import as_duration
 from qtlib.laws.base import Law
 from qtlib.laws.count_algebra import ThinnedCount
-from qtlib.laws.derived import Equilibrium, Positive
+from qtlib.laws.derived import Positive
 from qtlib.laws.discrete import Deterministic, Discrete
+from qtlib.laws.equilibrium import Equilibrium
 from qtlib.laws.geometric_sum import GeometricSum
 from qtlib.laws.partial_sums import PartialSums
 from qtlib.laws.renewal_count import RenewalCount
