@@ -1,7 +1,7 @@
 """Panels on which a law's tail is smooth, for integrals that involve it."""
 
 from functools import lru_cache, partial
-from math import inf
+from math import inf, log2
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from qtlib.numerics.adaptive import Panels, resolve
 
 _NEGLIGIBLE = 1e-40
 _MANY = 1000
+_DWARFED = 1e6
 
 
 @lru_cache(maxsize=64)
@@ -27,7 +28,20 @@ def smooth_edges(law: Law) -> Floats:
         1e-25 if endless else _NEGLIGIBLE * scale / far[-1]
     ):
         far.extend(far[-1] * 2.0 ** np.arange(1, 9))
-    return resolve_tail(law, np.union1d(marks, far), _NEGLIGIBLE * scale).mirrored_edges
+    marks = np.concatenate([marks, far, doubling_marks(law, far[-1])])
+    return resolve_tail(law, np.unique(marks), _NEGLIGIBLE * scale).mirrored_edges
+
+
+def doubling_marks(law: Law, end: float) -> Floats:
+    """Points that double up to `end`, for a law whose mean dwarfs its typical size; else none.
+
+    `resolve_tail` judges a panel beside all the area beyond it, which would then excuse anything.
+    """
+    size = typical_size(law)
+    if not 0 < _DWARFED * size < law.mean():
+        return np.zeros(0)
+    marks = law.support()[0] + 2.0 ** np.arange(log2(size) - 30, log2(end))
+    return marks[marks < end]
 
 
 def resolve_tail(law: Law, marks: Floats, floor: float, hints: ArrayLike = ()) -> Panels:

@@ -11,7 +11,7 @@ import numpy as np
 
 from qtlib._types import Floats
 from qtlib.laws.base import Law
-from qtlib.laws.panels import resolve_tail
+from qtlib.laws.panels import doubling_marks, resolve_tail
 from qtlib.numerics.adaptive import RunningIntegral
 
 NODES = 12  # Gauss points that are enough between two of the edges
@@ -29,7 +29,11 @@ class TailArea:
         self._is_heavy = alive == far.size
         middle = marks[marks.size // 2]
         hints = middle * 2.0 ** np.append(np.arange(-12, -3), np.arange(-3, 8, 1 / 3))
-        panels = resolve_tail(law, np.union1d(marks, far[: alive + 1]), _NEGLIGIBLE * middle, hints)
+        marks, floor = np.union1d(marks, far[: alive + 1]), _NEGLIGIBLE * middle
+        panels = resolve_tail(law, marks, floor, hints)
+        self.coarse_edges = panels.mirrored_edges  # enough for a simulation to slice time by
+        if (more := doubling_marks(law, marks[-1])).size:
+            panels = resolve_tail(law, np.union1d(marks, more), floor, hints)
         self.edges = panels.mirrored_edges
         self._running, self._total = RunningIntegral(panels), float(panels.integrals.sum())
 

@@ -123,7 +123,7 @@ def draw_old(
 
 def _survivors(service: Law, rate: float, length: float, rng: np.random.Generator) -> Any:
     """Run the past in slices. In each, skip the arrivals too short to reach the next slice."""
-    ages = np.unique(np.minimum(tail_area(service).edges, length))
+    ages = np.unique(np.minimum(tail_area(service).coarse_edges, length))
     tails = service.sf(ages[:-1])
     means = rate * np.diff(ages) * tails
     _check_size(means.sum())
