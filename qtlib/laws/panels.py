@@ -1,16 +1,18 @@
 """Panels on which a law's tail is smooth, for integrals that involve it."""
 
 from functools import lru_cache, partial
-from math import inf
+from math import inf, log2
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qtlib._types import Floats
-from qtlib.laws.base import Law
-from qtlib.numerics.adaptive import resolve
+from qtlib.laws.base import Law, typical_size
+from qtlib.numerics.adaptive import Panels, resolve
 
 _NEGLIGIBLE = 1e-40
 _MANY = 1000
+_DWARFED = 1e6
 
 
 @lru_cache(maxsize=64)
@@ -19,19 +21,38 @@ def smooth_edges(law: Law) -> Floats:
     marks = np.union1d(law._landmarks, 0)
     if marks.size == 1:
         return marks
-    scale = float(law.isf(law.sf(0) / 2))
+    scale = typical_size(law)
     far = [marks[-1]]
     endless = law.mean() == inf  # then the integral always matters, and the tail itself decides
     while far[-1] < 1e290 and law.sf(far[-1]) > (
         1e-25 if endless else _NEGLIGIBLE * scale / far[-1]
     ):
         far.extend(far[-1] * 2.0 ** np.arange(1, 9))
-    marks = np.union1d(marks, far)
-    # From the far end inwards, so that each piece of the tail is accurate for its own size.
+    marks = np.concatenate([marks, far, doubling_marks(law, far[-1])])
+    return resolve_tail(law, np.unique(marks), _NEGLIGIBLE * scale).mirrored_edges
+
+
+def doubling_marks(law: Law, end: float) -> Floats:
+    """Points that double up to `end`, for a law whose mean dwarfs its typical size; else none.
+
+    `resolve_tail` judges a panel beside all the area beyond it, which would then excuse anything.
+    """
+    size = typical_size(law)
+    if not 0 < _DWARFED * size < law.mean():
+        return np.zeros(0)
+    marks = law.support()[0] + 2.0 ** np.arange(log2(size) - 30, log2(end))
+    return marks[marks < end]
+
+
+def resolve_tail(law: Law, marks: Floats, floor: float, hints: ArrayLike = ()) -> Panels:
+    """Panels of P(X > -x), between the `marks` and `hints` mirrored.
+
+    They run from the far end inwards, so that each piece of the tail is accurate for its own size.
+    """
     solve = partial(
-        resolve, lambda x: law.sf(-x), -marks[::-1], (), law._noise, _NEGLIGIBLE * scale
+        resolve, lambda x: law.sf(-x), -marks[::-1], np.negative(hints), law._noise, floor
     )
     panels = solve(most_new=2 * _MANY)
     if panels.edges.size > marks.size + _MANY:  # chasing noise: some scipy tails are 1 - cdf
         panels = solve(noise=2e-15)
-    return np.abs(panels.edges[::-1])
+    return panels
