@@ -20,7 +20,7 @@ from qtlib.processes.semi_markov import SemiMarkov
 from qtlib.queues.delivery import DeliveryPolicy, DeliveryRun
 from qtlib.queues.erlang import erlang_b, erlang_c
 from qtlib.queues.first_entrance import FirstEntranceTime, TailApproximation, first_entrance_time
-from qtlib.queues.fleet import Fleet, Part, StockCurve
+from qtlib.queues.fleet import Fleet
 from qtlib.queues.gig1 import GIG1
 from qtlib.queues.gigc import GIGc
 from qtlib.queues.gimc import GIMc
@@ -30,6 +30,7 @@ from qtlib.queues.machine_repair import MachineRepair
 from qtlib.queues.mg1 import MG1
 from qtlib.queues.mginf import MGInf
 from qtlib.queues.mmc import MMc
+from qtlib.queues.part import Part
 from qtlib.queues.pipeline_runs import PipelineRuns
 from qtlib.queues.pipelines import Pipelines
 from qtlib.queues.priority_loss import PriorityLoss
@@ -37,6 +38,7 @@ from qtlib.queues.priority_mg1 import PriorityMG1
 from qtlib.queues.redundancy import RepairablePair, Spares
 from qtlib.queues.staffing import Staffing
 from qtlib.queues.state_dependent import StateDependentMG1
+from qtlib.queues.stock_curve import StockCurve
 from qtlib.queues.time_varying import TimeVaryingMG1
 from qtlib.queues.two_speed import TwoSpeedMG1
 from qtlib.queues.unreliable import UnreliableMG1

@@ -12,7 +12,7 @@ from qtlib.numerics.adaptive import Panels, resolve
 
 _NEGLIGIBLE = 1e-40
 _MANY = 1000
-_DWARFED = 1e6
+_DWARFED = 1e5
 
 
 @lru_cache(maxsize=64)
@@ -28,20 +28,22 @@ def smooth_edges(law: Law) -> Floats:
         1e-25 if endless else _NEGLIGIBLE * scale / far[-1]
     ):
         far.extend(far[-1] * 2.0 ** np.arange(1, 9))
-    marks = np.concatenate([marks, far, doubling_marks(law, far[-1])])
-    return resolve_tail(law, np.unique(marks), _NEGLIGIBLE * scale).mirrored_edges
+    marks = np.union1d(marks, far)
+    marks = np.union1d(marks, doubling_marks(law, marks))
+    return resolve_tail(law, marks, _NEGLIGIBLE * scale).mirrored_edges
 
 
-def doubling_marks(law: Law, end: float) -> Floats:
-    """Points that double up to `end`, for a law whose mean dwarfs its typical size; else none.
+def doubling_marks(law: Law, marks: Floats) -> Floats:
+    """Points that double among the `marks`, if the area under the tail dwarfs a typical value.
 
     `resolve_tail` judges a panel beside all the area beyond it, which would then excuse anything.
     """
-    size = typical_size(law)
-    if not 0 < _DWARFED * size < law.mean():
+    tails = law.sf(marks)
+    size = marks[np.argmax(tails <= tails[0] / 2)]
+    if not 0 < _DWARFED * size < (marks * tails).max():
         return np.zeros(0)
-    marks = law.support()[0] + 2.0 ** np.arange(log2(size) - 30, log2(end))
-    return marks[marks < end]
+    more = law.support()[0] + 2.0 ** np.arange(log2(size) - 30, log2(marks[-1]))
+    return more[more < marks[-1]]  # type: ignore[no-any-return]
 
 
 def resolve_tail(law: Law, marks: Floats, floor: float, hints: ArrayLike = ()) -> Panels:

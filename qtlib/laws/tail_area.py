@@ -32,7 +32,7 @@ class TailArea:
         marks, floor = np.union1d(marks, far[: alive + 1]), _NEGLIGIBLE * middle
         panels = resolve_tail(law, marks, floor, hints)
         self.coarse_edges = panels.mirrored_edges  # enough for a simulation to slice time by
-        if (more := doubling_marks(law, marks[-1])).size:
+        if (more := doubling_marks(law, marks)).size:
             panels = resolve_tail(law, np.union1d(marks, more), floor, hints)
         self.edges = panels.mirrored_edges
         self._running, self._total = RunningIntegral(panels), float(panels.integrals.sum())

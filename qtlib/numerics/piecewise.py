@@ -52,7 +52,7 @@ class Mesh:
         """The derivative at every point."""
         return values @ _TO_SLOPE / self.widths[:, None]
 
-    def series(self, values: Floats) -> Floats:
+    def series(self, values: Floats) -> Any:
         """The Legendre coefficients, one column a panel."""
         return _TO_SERIES @ values.T
 

@@ -20,6 +20,7 @@ _STEP_OVERHEAD = 500
 
 
 def _draws(law: Law, rng: np.random.Generator) -> Iterator[float]:
+    """Like `draw_one_by_one`, but in equal chunks: their sizes decide what a seed gives."""
     while True:
         yield from np.asarray(law.rvs(4096, rng), dtype=float).tolist()
 

@@ -24,6 +24,12 @@ Kernel: TypeAlias = Callable[..., Any]
 _BLOCK = 200_000  # points at a time, to bound memory
 
 
+def as_service(name: str, value: Any) -> Any:
+    """A law, checked; or a function of the arrival time, whose laws are checked as they come."""
+    varies = callable(value) and not hasattr(value, "cdf")
+    return value if varies else as_duration(name, value)
+
+
 def few_panels(f: Callable[[Floats], Any], end: float, breakpoints: Floats) -> Panels:
     """Panels of [0, end] on which f is smooth: few of them, unless a finer look finds more."""
     marks = np.union1d(np.linspace(0, end, 5), breakpoints.clip(0, end))
@@ -38,11 +44,12 @@ class Arrivals:
     """Batches come at `rate`. One that comes at x starts its service at max(x, `opens_at`)."""
 
     def __init__(self, rate: Rate, service: Any, opens_at: float) -> None:
-        self.rate, self.opens_at, self._service = rate, opens_at, service
-        self.varies = callable(service) and not hasattr(service, "cdf")
+        self.rate, self.opens_at = rate, opens_at
+        self._service = as_service("service", service)
+        self.varies = not isinstance(self._service, Law)
         self.law_at = lru_cache(maxsize=20_000)(self._law_at)
         self.rate_edges = lru_cache(maxsize=8)(self._rate_edges)
-        self.first_law = self.law_at(0.0) if self.varies else as_duration("service", service)
+        self.first_law: Law = self.law_at(0.0) if self.varies else self._service
 
     @cached_property
     def area(self) -> TailArea:

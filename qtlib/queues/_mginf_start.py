@@ -9,12 +9,14 @@ import numpy as np
 from scipy.special import softmax
 
 from qtlib import _checks as check
+from qtlib._errors import UnstableError
 from qtlib._types import Floats
-from qtlib.laws.base import Law
+from qtlib.laws.base import Law, chance_between
 from qtlib.laws.discrete import Discrete
 from qtlib.laws.tail_area import TailArea
 from qtlib.numerics.panjer import log_totals
 from qtlib.numerics.poisson import log_poisson
+from qtlib.queues._mginf_arrivals import Arrivals
 
 _MOST_IN_BATCHES = 20_000
 
@@ -108,3 +110,67 @@ class Counted:
         fits = self._sizes <= k
         sizes = self._sizes[fits]
         return sizes, softmax(self._log_terms[fits] + self._log_whole[k - sizes])
+
+
+class OldCustomers:
+    """Those left at time 0 by arrivals at `rate` for `length`: counted, or a Poisson number."""
+
+    def __init__(
+        self, start: int | str, arrivals: Arrivals, batch: Law | None, rate: float, length: float
+    ) -> None:
+        self._arrivals, self.past = arrivals, (rate, length)
+        self.seen = 0 if isinstance(start, str) else start
+        # The mean number of batches that nobody counted.
+        self.batches = rate * self._exposure if start == "steady" and rate else 0.0
+        self.exist = bool(self.seen or self.batches)
+        self.counted: Counted | None = None
+        if self.seen:
+            if not self._exposure and length:
+                raise ValueError(f"start={start} is unreachable: every service takes no time")
+            self.counted = Counted(
+                self.seen, 0.0 if batch is None else rate * self._exposure, batch
+            )
+
+    @cached_property
+    def remaining(self) -> Law:
+        """The service still due to each batch."""
+        law, length = self._arrivals.first_law, self.past[1]
+        return Remaining(law, self._arrivals.area, length) if length else law
+
+    def stays(self, t: Floats) -> Any:
+        """The chance that one of them is still there at t."""
+        return self.remaining.sf(t - self._arrivals.opens_at) if self.exist else np.zeros(t.shape)
+
+    def chance(self, s: float, t: float) -> float:
+        """The chance that one of them leaves after s and by t."""
+        opening = self._arrivals.opens_at
+        return (
+            float(chance_between(self.remaining, s - opening, t - opening)) if self.exist else 0.0
+        )
+
+    def leaving(self, s: float, t: float) -> Discrete:
+        """How many of the counted leave after s and by t."""
+        assert self.counted
+        return self.counted.chosen(self.chance(s, t), self.chance(-inf, s) + self.chance(t, inf))
+
+    def pairs(self, s: float, t: float) -> tuple[Any, Any, Floats]:
+        """How many of the counted may be there at s and at t, and with what probability."""
+        if not self.counted:
+            return np.zeros(1, int), np.zeros(1, int), np.ones(1)
+        spans = (-inf, s), (s, t), (t, inf)
+        gone, going, kept = (self.counted.log_weights(self.chance(*span)) for span in spans)
+        at_s, at_t = np.tril_indices(self.seen + 1)
+        return at_s, at_t, softmax(gone[self.seen - at_s] + going[at_s - at_t] + kept[at_t])
+
+    @property
+    def _exposure(self) -> float:
+        """The mean number of batches, for each unit of the past rate."""
+        exposure = self.remaining.exposure if isinstance(self.remaining, Remaining) else 0.0
+        return exposure if exposure < inf else finite_mean(self._arrivals.first_law)
+
+
+def finite_mean(service: Law) -> float:
+    """The mean service time, without which an infinite-server queue has no steady state."""
+    if service.mean() == inf:
+        raise UnstableError(f"no steady state: the service law {service!r} has an infinite mean")
+    return service.mean()

@@ -1,10 +1,9 @@
 """Spare parts for a fleet whose demand changes with time."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from math import log
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,118 +11,14 @@ from numpy.typing import ArrayLike
 from qtlib import _checks as check
 from qtlib._model import Model
 from qtlib._types import Floats, Seed, Values
-from qtlib.laws.adapter import as_duration
 from qtlib.numerics.bisection import first_whole
 from qtlib.queues._backorders import PipelineTable
-from qtlib.queues._mginf_arrivals import ServiceLike
-from qtlib.queues.mginf import MGInf
-from qtlib.queues.pipelines import Pipelines, list_of
+from qtlib.queues.part import Part
+from qtlib.queues.stock_curve import MOST_STOCK, StockCurve, marginal_analysis
+from qtlib.simulation._arguments import check_list
 from qtlib.simulation.sample import Sample
-from qtlib.streams.rate import RateLike, as_rate
 
-_MOST_STOCK = 1_000_000
 _HOPELESS = 1e-6  # below this availability, rounding would hide the gain from a spare
-
-
-@dataclass(frozen=True, kw_only=True)
-class Part(Model):
-    """One kind of repairable part. Each failed batch goes either to the base or to the depot.
-
-    Parameters
-    ----------
-    demand : float, Rate or function of time
-        Failed units in a unit of time, over the whole fleet, from time 0 on.
-    base_repair, depot_repair : law, or function from the failure time to a law
-        The time until a unit is back on the shelf, transport included.
-    depot_share : float
-        The share of the failures that go to the depot.
-    variance_to_mean : float
-        1 for Poisson demand, and more for negative binomial.
-    price : float
-        The cost of one spare.
-    past_demand : float
-        The steady demand before time 0. With 0 the pipelines start empty.
-    base_opens_at : float
-        The base repairs nothing from time 0 until then.
-
-    Examples
-    --------
-    >>> import qtlib as qt
-    >>> pump = qt.Part(demand=2, base_repair=qt.Deterministic(3),
-    ...                depot_repair=qt.Deterministic(20), depot_share=0.25)
-    >>> pump.pipelines.mean_number_at([2, 30]).round(6)
-    array([ 4. , 14.5])
-    """
-
-    demand: RateLike
-    base_repair: ServiceLike
-    depot_repair: ServiceLike | None = None
-    depot_share: float = 0
-    variance_to_mean: float = 1
-    price: float = 1
-    past_demand: float = 0
-    base_opens_at: float = 0
-
-    def __post_init__(self) -> None:
-        self._store(
-            depot_share=check.probability("depot_share", self.depot_share),
-            price=check.positive("price", self.price),
-            past_demand=check.non_negative("past_demand", self.past_demand),
-            base_opens_at=check.non_negative("base_opens_at", self.base_opens_at),
-        )
-        if self.depot_share and self.depot_repair is None:
-            raise ValueError(f"depot_share={self.depot_share:g} needs a depot_repair law")
-        self.pipelines  # noqa: B018 - building them checks the rest
-
-    @cached_property
-    def pipelines(self) -> Pipelines:
-        """The base, and then the depot if the part has one."""
-        demand = as_rate("demand", self.demand)
-        start: Literal[0, "steady"] = "steady" if self.past_demand else 0
-
-        def site(name: str, repair: Any, share: float, opens_at: float) -> MGInf:
-            varies = callable(repair) and not hasattr(repair, "cdf")
-            return MGInf(
-                arrival_rate=demand._scaled(share),
-                service=repair if varies else as_duration(name, repair),
-                variance_to_mean=self.variance_to_mean,
-                start=start,
-                past_rate=share * self.past_demand,
-                opens_at=opens_at,
-            )
-
-        sites = [site("base_repair", self.base_repair, 1 - self.depot_share, self.base_opens_at)]
-        if self.depot_repair is not None:
-            sites.append(site("depot_repair", self.depot_repair, self.depot_share, 0))
-        return Pipelines(sites=sites)
-
-    def _figures(self) -> Iterator[tuple[str, float]]:
-        yield "price", self.price
-        yield "mean number in repair at time 0", self.pipelines.mean_number_at(0)
-
-
-@dataclass(frozen=True, eq=False)
-class StockCurve:
-    """Cost against availability, with one more spare at each point, from `Fleet.cost_curve`.
-
-    Examples
-    --------
-    >>> import qtlib as qt
-    >>> part = qt.Part(demand=1, base_repair=qt.Deterministic(2), price=5)
-    >>> curve = qt.Fleet(parts=[part], aircraft=10).cost_curve(t=5, up_to=0.9)
-    >>> curve.cost, curve.availability.round(3), curve.stock(-1)
-    (array([ 0.,  5., 10.]), array([0.8  , 0.886, 0.946]), array([2]))
-    """
-
-    cost: Floats
-    availability: Floats
-    _first: Any = field(repr=False)
-    _bought: Any = field(repr=False)
-
-    def stock(self, point: int) -> Any:
-        """The number of spares of each part at a point of the curve; -1 is the last."""
-        bought = self._bought[: range(self.cost.size)[point]]
-        return self._first + np.bincount(bought, minlength=self._first.size)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -155,7 +50,7 @@ class Fleet(Model):
 
     def __post_init__(self) -> None:
         aircraft = check.count("aircraft", self.aircraft, 1)
-        self._store(parts=list_of("parts", self.parts, Part), aircraft=aircraft)
+        self._store(parts=check_list("parts", self.parts, Part), aircraft=aircraft)
 
     def backorders(self, stock: ArrayLike, t: ArrayLike) -> Floats:
         """The mean number of units of each part that aircraft are waiting for."""
@@ -195,26 +90,10 @@ class Fleet(Model):
         For one time `t`, no stock is both as cheap as a point of the curve and more available.
         For several, the curve shows the lowest availability, and may fall short of the best.
         """
-        goal, table, n = log(_target("up_to", up_to)), self._table(t), self.aircraft
+        up_to, table, n = _target("up_to", up_to), self._table(t), self.aircraft
         floor = min(_HOPELESS, up_to)
         first = self._fewest(lambda s: table.share_down(s, n).max(axis=1) <= 1 - floor)
-        stock, bought = first.tolist(), list[int]()
-        up, rise = 1 - table.share_down(first, n), (table.sf(first) - table.sf(first + n)) / n
-        gains, logs = np.log1p(rise / up).T.copy(), np.log(up).sum(axis=0)
-        worst = [logs.min()]
-        while worst[-1] < goal:
-            check.count("the number of spares on this curve", len(bought), maximum=_MOST_STOCK)
-            part = int((gains[logs.argmin()] / self._prices).argmax())
-            logs += gains[:, part]
-            stock[part] += 1
-            up[part] += rise[part]
-            rise[part] += (table.pmf(part, stock[part] + n) - table.pmf(part, stock[part])) / n
-            gains[:, part] = np.log1p(rise[part] / up[part])
-            bought.append(part)
-            worst.append(logs.min())
-        order = np.array(bought, dtype=int)
-        cost = np.cumsum(np.append(self._prices @ first, self._prices[order]))
-        return StockCurve(cost, np.exp(worst), first, order)
+        return marginal_analysis(table, self._prices, n, first, up_to)
 
     def simulate(
         self,
@@ -252,7 +131,7 @@ class Fleet(Model):
         return self._latest[key]
 
     def _stock(self, stock: ArrayLike) -> Any:
-        units = check.array("stock", stock, 0, _MOST_STOCK)
+        units = check.array("stock", stock, 0, MOST_STOCK)
         if units.shape not in ((), self._prices.shape) or (units % 1).any():
             raise ValueError(f"stock must be {len(self.parts)} whole numbers, one for each part")
         return np.broadcast_to(units, self._prices.shape).astype(int)

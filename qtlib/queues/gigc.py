@@ -5,22 +5,26 @@ from dataclasses import dataclass
 from functools import partial
 from math import inf
 
+import numpy as np
+
 from qtlib import _checks as check
 from qtlib._model import Model
 from qtlib._types import Seed
 from qtlib.laws.adapter import LawLike, as_duration
+from qtlib.laws.exponential import Exponential
 from qtlib.queues.erlang import erlang_c
 from qtlib.simulation._arguments import (
     WARM_UP,
+    RunOptions,
     check_length,
     check_level,
     check_warm_up,
     spawn_seeds,
 )
 from qtlib.simulation.fcfs import FirstComeFirstServed
-from qtlib.simulation.records import TIE
 from qtlib.simulation.renewal_input import RenewalInput
 from qtlib.simulation.run import Run
+from qtlib.simulation.ties import TIE
 
 _MOST_KEPT = 10_000_000  # customers, whose records take up to 33 bytes each
 
@@ -75,10 +79,9 @@ class GIGc(Model):
     def kingman_mean_wait(self) -> float:
         """Kingman's heavy-traffic *approximation* to the mean wait.
 
-        It is the mean wait of M/M/c with the utilisation in place of Erlang's C, times
-        the average of the squared
-        coefficients of variation of the gap and the service. Its relative error vanishes as the
-        utilisation nears 1, and has no bound at lighter loads.
+        It is the mean wait of M/M/c with the utilisation in place of Erlang's C, times the average
+        of the squared coefficients of variation of the gap and the service. Its relative error
+        vanishes as the utilisation nears 1, and has no bound at lighter loads.
 
         Examples
         --------
@@ -185,3 +188,15 @@ class GIGc(Model):
     def _figures(self) -> Iterator[tuple[str, float]]:
         yield "load (erlangs)", self.load
         yield "utilisation", self.utilisation
+
+
+def poisson_customers(
+    rate: float, service: LawLike, options: RunOptions
+) -> tuple[Run, np.random.Generator]:
+    """Customers for a model with a server of its own, and the generator to go on with.
+
+    The `Run` is that of M/G/1. It also holds the checked `warm_up` and `level`.
+    """
+    random = check.generator(options.get("rng"))
+    plain = GIGc(interarrival=Exponential(rate=rate), service=service)
+    return plain.simulate(**(options | {"rng": random})), random

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.special import expit
 
 from qtlib import _checks as check
-from qtlib._model import Model
 from qtlib._types import Floats
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law
@@ -19,6 +18,7 @@ from qtlib.laws.discrete import Deterministic, Discrete
 from qtlib.laws.exponential import Exponential
 from qtlib.laws.mixture import Mixture
 from qtlib.processes.birth_death import MAX_STATES, product_form
+from qtlib.queues._markov_servers import MarkovServers
 from qtlib.queues._offered_wait import OfferedWait, with_limited_sojourn, with_limited_wait
 from qtlib.queues.erlang import erlang_b
 from qtlib.simulation._arguments import RunOptions, check_choice
@@ -31,7 +31,7 @@ _NO_WAIT = Deterministic(0)
 
 
 @dataclass(frozen=True, kw_only=True)
-class ImpatientMMc(Model):
+class ImpatientMMc(MarkovServers):
     """Exponential servers take a Poisson stream in order; each customer has limited patience.
 
     Parameters
@@ -71,16 +71,6 @@ class ImpatientMMc(Model):
             patience=as_duration("patience", self.patience),
             limit=check_choice("limit", self.limit, ("wait", "sojourn")),
         )
-
-    @property
-    def load(self) -> float:
-        """The work offered, in erlangs."""
-        return self.arrival_rate / self.service_rate
-
-    @property
-    def utilisation(self) -> float:
-        """The offered load per server, which may exceed 1. For the work done, see `busy`."""
-        return self.load / self.servers
 
     @property
     def p_wait(self) -> float:

@@ -15,7 +15,7 @@ from qtlib.laws.base import Law
 from qtlib.laws.discrete import Discrete
 from qtlib.processes.birth_death import MAX_STATES, BirthDeath, product_form
 from qtlib.queues._delays import sojourn_given, wait_given
-from qtlib.simulation._arguments import WARM_UP, check_length
+from qtlib.simulation._arguments import WARM_UP, check_length, check_level, check_warm_up
 from qtlib.simulation.run import Run, run_from_records
 
 _MOST_FAILURES = 10**7
@@ -120,6 +120,7 @@ class MachineRepair(Model):
         """
         most_often = min(self.machines * self.failure_rate, self.repairers * self.repair_rate)
         customers, until = check_length(customers, until, most_often, _MOST_FAILURES)
+        warm_up, level = check_warm_up(warm_up), check_level(level)
         draw = check.generator(rng).exponential
         failures = sorted(draw(1 / self.failure_rate, self.machines).tolist())
         free_at = [0.0] * self._useful_repairers

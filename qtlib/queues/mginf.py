@@ -9,14 +9,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.special import softmax
 
 from qtlib import _checks as check
-from qtlib._errors import UnstableError
 from qtlib._model import Model
 from qtlib._types import Floats, Seed, Values
 from qtlib.laws.adapter import LawLike
-from qtlib.laws.base import Law, chance_between
+from qtlib.laws.base import Law
 from qtlib.laws.count_algebra import CountSum
 from qtlib.laws.counts import Logarithmic
 from qtlib.laws.discrete import Deterministic, Discrete
@@ -25,8 +23,9 @@ from qtlib.laws.poisson import CompoundPoisson, Poisson
 from qtlib.queues._mginf_arrivals import Arrivals, ServiceLike
 from qtlib.queues._mginf_average import CountedAverage, PoissonAverage, share_of_window
 from qtlib.queues._mginf_functional import Phase, log_functional
-from qtlib.queues._mginf_start import Counted, Remaining
-from qtlib.queues.pipeline_runs import PipelineRuns, draw_new, draw_old
+from qtlib.queues._mginf_simulation import draw_new, draw_old
+from qtlib.queues._mginf_start import OldCustomers, finite_mean
+from qtlib.queues.pipeline_runs import PipelineRuns
 from qtlib.simulation._arguments import check_choice, check_level
 from qtlib.streams.poisson import as_batch
 from qtlib.streams.rate import RateLike, StepRate, as_rate
@@ -94,7 +93,7 @@ class MGInf(Model):
             check.non_negative("past_rate", self.past_rate)
         check.array("past_length", check.real("past_length", self.past_length), low=0)
         self._store(opens_at=check.non_negative("opens_at", self.opens_at))
-        self._arrivals, self._counted, self._old_batches  # noqa: B018 - reading them checks them
+        self._old  # noqa: B018 - building it checks the rest
 
     @cached_property
     def number(self) -> Law:
@@ -104,7 +103,7 @@ class MGInf(Model):
             raise ValueError(
                 "number needs a constant arrival_rate and one service law; use number_at"
             )
-        return self._total(rate(0) * _finite_mean(law) if rate(0) else 0.0)
+        return self._total(rate(0) * finite_mean(law) if rate(0) else 0.0)
 
     def number_at(self, t: float, departed: int | None = None) -> Law:
         """The number present at time `t`, given, if stated, how many have `departed` since 0.
@@ -113,34 +112,34 @@ class MGInf(Model):
         """
         t = check.non_negative("t", t)
         rest = self._total(float(self._present(np.array([t]), np.array([t]))[0]))
-        old = self._old_leaving(t, inf) if self._counted else Deterministic(0)
+        old = self._old.leaving(t, inf) if self._old.counted else Deterministic(0)
         if departed is not None:
             kept, chances = old.atoms()
-            others = check.count("departed", departed) - self._seen + kept
-            if self._counted:
+            others = check.count("departed", departed) - self._old.seen + kept
+            if self._old.counted:
                 chances = chances * self._total(self._leaving(0, t)).pmf(others)
-            if not (chances.any() and self._leaving(0, t) + self._seen + (departed == 0)):
+            if not (chances.any() and self._leaving(0, t) + self._old.seen + (departed == 0)):
                 raise ValueError(
                     f"departed={departed} by time {t:g} is impossible, or too unlikely"
                 )
             old = Discrete(kept, chances / chances.sum())
-        return CountSum([old, rest]) if self._counted else rest
+        return CountSum([old, rest]) if self._old.counted else rest
 
     def mean_number_at(self, t: ArrayLike) -> Values:
         """The mean of `number_at(t)`, for many times at once."""
         times = check.array("t", t, low=0, finite=True)
         flat = times.ravel()
         means = _scaled(self._present(flat, flat), self._batch_moment(1))
-        return check.unwrap((means + self._seen * self._stays(flat)).reshape(times.shape))
+        return check.unwrap((means + self._old.seen * self._old.stays(flat)).reshape(times.shape))
 
     def covariance(self, s: ArrayLike, t: ArrayLike) -> Values:
         """The covariance of the numbers present at times `s` and `t`, in either order."""
         pair = check.array("s", s, 0, finite=True), check.array("t", t, 0, finite=True)
         early, late = np.minimum(*pair), np.maximum(*pair)
         result = _scaled(self._present(early.ravel(), late.ravel()), self._batch_moment(2))
-        if self._counted:
-            gone = self._remaining.cdf(early.ravel() - self.opens_at)
-            result += self._counted.squares * self._stays(late.ravel()) * gone
+        if self._old.counted:
+            gone = self._old.remaining.cdf(early.ravel() - self.opens_at)
+            result += self._old.counted.squares * self._old.stays(late.ravel()) * gone
         return check.unwrap(result.reshape(early.shape))
 
     def joint_pmf(self, s: float, t: float, j: ArrayLike, k: ArrayLike) -> Values:
@@ -153,16 +152,16 @@ class MGInf(Model):
             np.unique(c, return_inverse=True) for c in (first, second)
         )
         top = int(max(rows.max(initial=0), columns.max(initial=0))) + 1
-        terms = top * max((self._seen + 1) ** 2 // 2, rows.size + columns.size)
+        terms = top * max((self._old.seen + 1) ** 2 // 2, rows.size + columns.size)
         check.count("the work of this joint law", terms, maximum=_MOST_TERMS)
-        only_s = self._arrivals.leaving((0, s), (s, t)) + self._old_batches * self._old_chance(s, t)
+        only_s = self._arrivals.leaving((0, s), (s, t)) + self._old.batches * self._old.chance(s, t)
         only_t = self._arrivals.integrate(
             lambda law, x, t: law.sf(t - self._arrivals.begins(x)) * (x > s),
             np.array([t]), [np.array([t])], np.array([t]), (s,),
         )[0]  # fmt: skip
         counts = np.arange(top)
         both = self._total(self._present(np.array([s]), np.array([t]))[0]).pmf(counts)
-        at_s, at_t, chances = self._old_pairs(s, t)
+        at_s, at_t, chances = self._old.pairs(s, t)
         places = tuple(np.add.outer(old, counts).ravel() for old in (at_s, at_t))
         shared = sparse.coo_array((np.outer(chances, both).ravel(), places)).tocsr()
         left = self._total(only_s).pmf(rows[:, None] - np.arange(shared.shape[0]))
@@ -176,7 +175,7 @@ class MGInf(Model):
         """The number who leave after time `s` and by time `t`."""
         s, t = _window("s", s, t)
         rest = self._total(self._leaving(s, t))
-        return CountSum([self._old_leaving(s, t), rest]) if self._counted else rest
+        return CountSum([self._old.leaving(s, t), rest]) if self._old.counted else rest
 
     def departure_rate(self, t: ArrayLike) -> Values:
         """Customers leaving in a unit of time, for one service law.
@@ -196,20 +195,20 @@ class MGInf(Model):
             served = ages <= since[i]
             rates[i] += weights[served] @ new.rate(now - ages[served])
         rates = _scaled(rates, self._batch_moment(1))
-        if self._seen or self._old_batches:
-            old = self._seen or self._old_batches * self._batch_moment(1)
-            rates += old * self._remaining.pdf(since)
+        if self._old.exist:
+            old = self._old.seen or self._old.batches * self._batch_moment(1)
+            rates += old * self._old.remaining.pdf(since)
         return check.unwrap(rates.reshape(times.shape))
 
     def time_average(self, t: float, since: float = 0) -> Law:
         """The number present, averaged over the time from `since` to `t`."""
         window = _window("since", since, t)
         check.positive("t - since", t - since)
-        unseen = (self._old_batches, self._remaining) if self._old_batches else None
+        unseen = (self._old.batches, self._old.remaining) if self._old.batches else None
         new = share_of_window(self._arrivals, unseen, self.opens_at, window, self._batch)
-        if self._counted and self._stays(np.array(window[:1]))[0]:
-            old = share_of_window(None, (1.0, self._remaining), self.opens_at, window, None)
-            return CountedAverage(new, old, self._counted)
+        if self._old.counted and self._old.stays(np.array(window[:1]))[0]:
+            old = share_of_window(None, (1.0, self._old.remaining), self.opens_at, window, None)
+            return CountedAverage(new, old, self._old.counted)
         return PoissonAverage(new) if new.batches else Deterministic(0)
 
     def characteristic_functional(
@@ -231,17 +230,16 @@ class MGInf(Model):
         end = check.non_negative("until", max(impulses or [0]) if until is None else until)
         phase = Phase(test, end or 1e-200, impulses or {}, of, self._batch)
         value = np.exp(log_functional(self._arrivals, phase))
-        if of == "arrivals" or not (self._counted or self._old_batches):
+        if of == "arrivals" or not self._old.exist:
             return complex(value)
 
         def old(size: int | None) -> Any:
-            return phase.mean_factor(self._remaining, np.zeros(1), np.array([self.opens_at]), size)[
-                0
-            ]
+            arrived, resumed = np.zeros(1), np.array([self.opens_at])
+            return phase.mean_factor(self._old.remaining, arrived, resumed, size)[0]
 
-        if self._counted:
-            return complex(value * self._counted.product(lambda size: 1 + old(size)))
-        return complex(value * np.exp(self._old_batches * old(None)))
+        if self._old.counted:
+            return complex(value * self._old.counted.product(lambda size: 1 + old(size)))
+        return complex(value * np.exp(self._old.batches * old(None)))
 
     def simulate(
         self, *, until: float, runs: int = 1000, rng: Seed = None, level: float = 0.95
@@ -250,9 +248,9 @@ class MGInf(Model):
         until, runs = check.non_negative("until", until), check.count("runs", runs, 2, 1e7)
         level, generator = check_level(level), check.generator(rng)
         batches = draw_new(self._arrivals, self._batch, until, runs, generator)
-        if self._counted or self._old_batches:
-            past, law = (self._past_rate, self.past_length), self._arrivals.first_law
-            run, left, sizes = draw_old(law, self._batch, past, self._seen or None, runs, generator)
+        if self._old.exist:
+            law, past, seen = self._arrivals.first_law, self._old.past, self._old.seen or None
+            run, left, sizes = draw_old(law, self._batch, past, seen, runs, generator)
             old = [run, np.zeros(run.size), self.opens_at + left, sizes]
             batches = [np.concatenate(pair) for pair in zip(old, batches, strict=True)]
         return PipelineRuns(batches, runs, until, level)
@@ -286,77 +284,23 @@ class MGInf(Model):
         rate = self._arrivals.rate
         return isinstance(rate, StepRate) and not (rate.breakpoints.size or self._arrivals.varies)
 
-    @property
-    def _past_rate(self) -> float:
-        if self.past_rate is None:
-            return float(self._arrivals.rate(0))
-        return self.past_rate * self._batches_a_unit
-
     @cached_property
-    def _remaining(self) -> Law:
-        law = self._arrivals.first_law
-        return Remaining(law, self._arrivals.area, self.past_length) if self.past_length else law
-
-    @property
-    def _exposure(self) -> float:
-        """The mean number of batches at time 0, for each unit of the past rate."""
-        exposure = self._remaining.exposure if isinstance(self._remaining, Remaining) else 0.0
-        return exposure if exposure < inf else _finite_mean(self._arrivals.first_law)
-
-    @cached_property
-    def _old_batches(self) -> float:
-        """The mean number of batches at time 0 that nobody counted."""
-        return (
-            self._past_rate * self._exposure if self.start == "steady" and self._past_rate else 0.0
-        )
-
-    @property
-    def _seen(self) -> int:
-        return 0 if isinstance(self.start, str) else self.start
-
-    @cached_property
-    def _counted(self) -> Counted | None:
-        if not self._seen:
-            return None
-        if not self._exposure and self.past_length:
-            raise ValueError(f"start={self.start} is unreachable: every service takes no time")
-        batches = 0.0 if self._batch is None else self._past_rate * self._exposure
-        return Counted(self._seen, batches, self._batch)
+    def _old(self) -> OldCustomers:
+        if self.past_rate is not None:
+            rate = self.past_rate * self._batches_a_unit
+        else:  # with an empty start the rate at time 0 is not needed, and may be infinite
+            rate = float(self._arrivals.rate(0)) if self.start else 0.0
+        return OldCustomers(self.start, self._arrivals, self._batch, rate, self.past_length)
 
     def _total(self, batches: float) -> Law:
         return Poisson(batches) if self._batch is None else CompoundPoisson(batches, self._batch)
 
-    def _stays(self, t: Floats) -> Any:
-        """The chance that someone present at time 0 is still there at t."""
-        if not (self._seen or self._old_batches):
-            return np.zeros(t.shape)
-        return self._remaining.sf(t - self.opens_at)
-
-    def _old_chance(self, s: float, t: float) -> float:
-        if not (self._seen or self._old_batches):
-            return 0.0
-        return float(chance_between(self._remaining, s - self.opens_at, t - self.opens_at))
-
     def _present(self, s: Floats, t: Floats) -> Any:
         """The mean number of uncounted batches that are there at both s and t >= s."""
-        return self._arrivals.present(s, t) + self._old_batches * self._stays(t)
+        return self._arrivals.present(s, t) + self._old.batches * self._old.stays(t)
 
     def _leaving(self, s: float, t: float) -> float:
-        return self._arrivals.leaving((0, t), (s, t)) + self._old_batches * self._old_chance(s, t)
-
-    def _old_leaving(self, s: float, t: float) -> Discrete:
-        assert self._counted
-        rest = self._old_chance(-inf, s) + self._old_chance(t, inf)
-        return self._counted.chosen(self._old_chance(s, t), rest)
-
-    def _old_pairs(self, s: float, t: float) -> tuple[Any, Any, Floats]:
-        """How many of the counted may be there at s and at t, and with what probability."""
-        if not self._counted:
-            return np.zeros(1, int), np.zeros(1, int), np.ones(1)
-        spans = (-inf, s), (s, t), (t, inf)
-        gone, going, kept = (self._counted.log_weights(self._old_chance(*span)) for span in spans)
-        at_s, at_t = np.tril_indices(self._seen + 1)
-        return at_s, at_t, softmax(gone[self._seen - at_s] + going[at_s - at_t] + kept[at_t])
+        return self._arrivals.leaving((0, t), (s, t)) + self._old.batches * self._old.chance(s, t)
 
     def _figures(self) -> Iterator[tuple[str, float]]:
         yield "mean number at time 0", self.mean_number_at(0)
@@ -364,12 +308,6 @@ class MGInf(Model):
         if self._is_stationary:
             yield "mean number in the long run", self.number.mean()
             yield "its standard deviation", self.number.std()
-
-
-def _finite_mean(service: Law) -> float:
-    if service.mean() == inf:
-        raise UnstableError(f"no steady state: the service law {service!r} has an infinite mean")
-    return service.mean()
 
 
 def _scaled(batches: Floats, moment: float) -> Any:

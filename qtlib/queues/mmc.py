@@ -10,7 +10,6 @@ from typing import Unpack
 import numpy as np
 
 from qtlib import _checks as check
-from qtlib._model import Model
 from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.laws.counts import Geometric
@@ -20,13 +19,14 @@ from qtlib.laws.mixture import Mixture
 from qtlib.numerics.poisson import poisson_range
 from qtlib.processes.birth_death import MAX_STATES, BirthDeath, product_form
 from qtlib.queues._delays import sojourn_given, wait_given
+from qtlib.queues._markov_servers import MarkovServers
 from qtlib.queues.gigc import GIGc
 from qtlib.simulation._arguments import RunOptions
 from qtlib.simulation.run import Run
 
 
 @dataclass(frozen=True, kw_only=True)
-class MMc(Model):
+class MMc(MarkovServers):
     """Identical exponential servers that take a Poisson stream in order of arrival.
 
     Parameters
@@ -66,16 +66,6 @@ class MMc(Model):
         )
         places = sum(n for n in (self.servers, self.waiting_room) if n < inf)
         check.count("servers plus waiting_room", places, maximum=MAX_STATES)
-
-    @property
-    def load(self) -> float:
-        """The work offered, in erlangs."""
-        return self.arrival_rate / self.service_rate
-
-    @property
-    def utilisation(self) -> float:
-        """The offered load per server. For the work actually done, see `busy`."""
-        return self.load / self.servers
 
     @cached_property
     def number(self) -> Law:

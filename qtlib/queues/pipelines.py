@@ -13,6 +13,7 @@ from qtlib.laws.base import Law
 from qtlib.laws.count_algebra import CountSum
 from qtlib.queues.mginf import MGInf
 from qtlib.queues.pipeline_runs import PipelineRuns
+from qtlib.simulation._arguments import check_list
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +37,7 @@ class Pipelines(Model):
     sites: Sequence[MGInf]
 
     def __post_init__(self) -> None:
-        self._store(sites=list_of("sites", self.sites, MGInf))
+        self._store(sites=check_list("sites", self.sites, MGInf))
 
     def number_at(self, t: float) -> Law:
         """The number at all the sites together at time `t`."""
@@ -58,12 +59,3 @@ class Pipelines(Model):
     def _figures(self) -> Iterator[tuple[str, float]]:
         yield "sites", len(self.sites)
         yield "mean number at time 0", self.mean_number_at(0)
-
-
-def list_of(name: str, values: object, kind: type) -> tuple[object, ...]:
-    """One or more objects of the given kind."""
-    if not isinstance(values, Sequence) or not all(isinstance(v, kind) for v in values):
-        raise TypeError(f"{name} must be a list of qt.{kind.__name__}")
-    if not values:
-        raise ValueError(f"{name} must not be empty")
-    return tuple(values)

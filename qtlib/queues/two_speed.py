@@ -14,11 +14,10 @@ from qtlib._model import Model
 from qtlib._types import Floats
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law
-from qtlib.laws.exponential import Exponential
 from qtlib.laws.inverted import Inverted, atom_at_zero
 from qtlib.laws.transforms import shortfall
-from qtlib.queues.gigc import GIGc
-from qtlib.simulation._arguments import WARM_UP, RunOptions
+from qtlib.queues.gigc import poisson_customers
+from qtlib.simulation._arguments import RunOptions
 from qtlib.simulation.run import Run, run_from_records
 
 _MOST_SWITCHES = 30_000_000
@@ -106,9 +105,7 @@ class TwoSpeedMG1(Model):
         return self._twin(options, in_work=True)
 
     def _twin(self, options: RunOptions, *, in_work: bool) -> Run:
-        random = check.generator(options.get("rng"))
-        plain = GIGc(interarrival=Exponential(rate=self.arrival_rate), service=self.work)
-        drawn = plain.simulate(**{**options, "rng": random})  # type: ignore[arg-type]
+        drawn, random = poisson_customers(self.arrival_rate, self.work, options)
         times, capacity = self._capacity(drawn.horizon, drawn.services.sum(), random)
         # On the clock that counts work, this is an ordinary single server.
         arrivals, ahead = np.interp(drawn.arrivals, times, capacity), np.cumsum(drawn.services)
@@ -129,8 +126,8 @@ class TwoSpeedMG1(Model):
             departures=ends,
             servers=1,
             until=until,
-            warm_up=options.get("warm_up", WARM_UP),
-            level=options.get("level", 0.95),
+            warm_up=drawn.warm_up,
+            level=drawn.level,
         )
 
     def _capacity(

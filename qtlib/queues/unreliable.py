@@ -16,13 +16,12 @@ from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law
 from qtlib.laws.discrete import Deterministic
 from qtlib.laws.equilibrium import Equilibrium
-from qtlib.laws.exponential import Exponential
 from qtlib.laws.geometric_sum import GeometricSum
 from qtlib.laws.inverted import Inverted, atom_at_zero
 from qtlib.laws.mixture import Mixture
 from qtlib.laws.transforms import shortfall
-from qtlib.queues.gigc import GIGc
-from qtlib.simulation._arguments import WARM_UP, RunOptions
+from qtlib.queues.gigc import poisson_customers
+from qtlib.simulation._arguments import RunOptions
 from qtlib.simulation.estimate import Estimate
 from qtlib.simulation.intervals import estimate_ratio
 from qtlib.simulation.renewal_input import draw_one_by_one
@@ -99,14 +98,12 @@ class UnreliableMG1(Model):
     def p_idle(self) -> float:
         """The share of time for which the server is idle and in order."""
         check.stable(self.utilisation)
-        opening = self._idle_downtime + self.arrival_rate * self._first.mean() * self._stretch
-        return (1 - self.utilisation) / (1 - self.utilisation + opening)
+        return (1 - self.utilisation) / (1 - self.utilisation + self._opening_load)
 
     @property
     def p_wait(self) -> float:
         """The share of arrivals who find the server busy or broken."""
-        opening = self._idle_downtime + self.arrival_rate * self._first.mean() * self._stretch
-        return self.p_idle * opening / (1 - self.utilisation)
+        return self.p_idle * self._opening_load / (1 - self.utilisation)
 
     @property
     def availability(self) -> float:
@@ -133,7 +130,8 @@ class UnreliableMG1(Model):
 
     def simulate(self, **options: Unpack[RunOptions]) -> Run:
         """Run the queue from empty; the keywords are those of `GIGc.simulate`."""
-        arrivals, services, starts, departures, _ = self._follow(options)
+        drawn, random = poisson_customers(self.arrival_rate, self.service, options)
+        arrivals, services, starts, departures, _ = self._follow(drawn, random)
         return run_from_records(
             arrivals=arrivals,
             services=services,
@@ -141,24 +139,23 @@ class UnreliableMG1(Model):
             departures=departures,
             servers=1,
             until=options.get("until"),
-            warm_up=options.get("warm_up", WARM_UP),
-            level=options.get("level", 0.95),
+            warm_up=drawn.warm_up,
+            level=drawn.level,
         )
 
     def simulate_availability(
         self, *, customers: int, rng: Seed = None, level: float = 0.95
     ) -> Estimate:
         """The twin of `availability`, from the cycles between arrivals who do not wait."""
-        arrivals, _, starts, _, downtime = self._follow({"customers": customers, "rng": rng})
+        options = RunOptions(customers=customers, rng=rng, level=level)
+        drawn, random = poisson_customers(self.arrival_rate, self.service, options)
+        arrivals, _, starts, _, downtime = self._follow(drawn, random)
         fresh = starts == arrivals
         lengths = np.diff(arrivals[fresh])
         return estimate_ratio(lengths - np.diff(downtime[fresh]), lengths, level)
 
-    def _follow(self, options: RunOptions) -> Floats:
+    def _follow(self, drawn: Run, random: np.random.Generator) -> Floats:
         """Rows of arrivals, services, starts, departures and the downtime before each start."""
-        random = check.generator(options.get("rng"))
-        plain = GIGc(interarrival=Exponential(rate=self.arrival_rate), service=self.service)
-        drawn = plain.simulate(**{**options, "rng": random})  # type: ignore[arg-type]
         lives, idle_repairs, repairs, firsts = (
             draw_one_by_one(name, self._law(name), random) if getattr(self, name) else repeat(inf)
             for name in ("idle_lifetime", "idle_repair", "busy_repair", "first_service")
@@ -198,8 +195,10 @@ class UnreliableMG1(Model):
         return rate * float(life.laplace(rate)) / float(shortfall(life, rate))
 
     @property
-    def _idle_downtime(self) -> float:
-        return self._idle_failure_rate * self._law("idle_repair").mean()
+    def _opening_load(self) -> float:
+        """The time spent on the repairs and first services that end one unit of idle time."""
+        repairs = self._idle_failure_rate * self._law("idle_repair").mean()
+        return repairs + self.arrival_rate * self._first.mean() * self._stretch
 
     def _transform(self, s: Any) -> Any:
         stretched = s + self.busy_failure_rate * shortfall(self._law("busy_repair"), s)

@@ -1,9 +1,12 @@
 """The arguments that simulations share, and their checks."""
 
+import reprlib
+from collections.abc import Sequence
 from math import inf
 from typing import TypedDict, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from qtlib import _checks as check
 from qtlib._types import Floats, Seed
@@ -74,6 +77,44 @@ def check_series(name: str, values: object, low: float = -inf, *, finite: bool =
             f"{name} must be a flat list of two or more numbers, got shape {numbers.shape}"
         )
     return numbers
+
+
+def check_times(name: str, values: ArrayLike) -> Floats:
+    """Times in increasing order; ties are allowed."""
+    times = check.vector(name, values)
+    for i in np.flatnonzero(np.diff(times) < 0)[:1]:
+        raise ValueError(
+            f"{name} must be times in increasing order, but {name}[{i + 1}] = {times[i + 1]:g} "
+            f"follows {times[i]:g}; sort them, or add them up if they are gaps"
+        )
+    return times
+
+
+def check_services(values: ArrayLike, customers: int) -> Floats:
+    """One service time for each recorded customer."""
+    services = check.vector("services", values, low=0)
+    if len(services) != customers:
+        raise ValueError(f"got {customers} arrival times but {len(services)} services")
+    return services
+
+
+def check_classes(values: ArrayLike, customers: int) -> NDArray[np.int64]:
+    """One class for everyone, or one for each recorded customer."""
+    classes = check.array("classes", values, low=0, high=10**6)
+    if (classes % 1).any():
+        raise ValueError(f"classes must be whole numbers, got {classes[classes % 1 > 0][0]}")
+    if classes.shape not in ((), (customers,)):
+        raise ValueError(f"got {customers} arrival times but {classes.size} classes")
+    return classes.astype(np.int64)
+
+
+def check_list(name: str, values: object, kind: type[T]) -> tuple[T, ...]:
+    """One or more objects of the given kind."""
+    if not isinstance(values, Sequence) or not all(isinstance(v, kind) for v in values):
+        raise TypeError(f"{name} must be a list of qt.{kind.__name__}, got {reprlib.repr(values)}")
+    if not values:
+        raise ValueError(f"{name} must not be empty: give at least one")
+    return tuple(values)
 
 
 def spawn_seeds(rng: Seed, count: int) -> list[np.random.SeedSequence]:

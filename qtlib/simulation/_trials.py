@@ -1,4 +1,4 @@
-"""What the path samplers share: checked matrices, random trials, and the loop over jumps."""
+"""What the path samplers share: random trials, and the loop over jumps."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from qtlib import _checks as check
 from qtlib._types import Floats
 from qtlib.laws.adapter import LawLike, as_duration
-from qtlib.simulation.source import check_times
+from qtlib.simulation._arguments import check_times
 
 
 class Schedule:

@@ -16,8 +16,8 @@ from qtlib.processes.piecewise_linear import JumpRule, PiecewiseLinear
 from qtlib.processes.semi_markov import SemiMarkov
 from qtlib.simulation._trials import follow, trial_by_rows, uniforms
 from qtlib.simulation.path import Path
-from qtlib.simulation.records import TIE
 from qtlib.simulation.renewal_input import draw_one_by_one
+from qtlib.simulation.ties import TIE
 
 
 def semi_markov_path(

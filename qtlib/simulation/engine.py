@@ -13,7 +13,7 @@ import numpy as np
 from qtlib import _checks as check
 from qtlib._types import Seed
 from qtlib.simulation._arguments import spawn_seeds
-from qtlib.simulation.records import TIE, just_after
+from qtlib.simulation.ties import TIE, just_after
 
 # The order of events at one instant. Each rank sorts as if it came that many ties later, so the
 # order holds even when rounding has pulled the times a hair apart.

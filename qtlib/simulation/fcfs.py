@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from qtlib._types import Floats
 from qtlib.simulation._jit import jit
-from qtlib.simulation.records import TIE, Records
+from qtlib.simulation.records import Records
+from qtlib.simulation.ties import TIE
 
 _PART = 2**16  # records are handed on in parts small enough to be tallied in the cache
 

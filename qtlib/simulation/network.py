@@ -10,13 +10,20 @@ import numpy as np
 
 from qtlib._model import Model
 from qtlib._types import Floats, Seed
-from qtlib.simulation._arguments import WARM_UP, check_length, check_level, check_warm_up
+from qtlib.simulation._arguments import (
+    WARM_UP,
+    check_length,
+    check_level,
+    check_list,
+    check_warm_up,
+)
 from qtlib.simulation._progress import progress_bar
 from qtlib.simulation.availability import Schedule
 from qtlib.simulation.engine import EVENTS_BETWEEN_CHECKS, Block, Engine
+from qtlib.simulation.estimator import Capacity
 from qtlib.simulation.logbook import Logbook
 from qtlib.simulation.records import Records, Spells
-from qtlib.simulation.run import Capacity, Run
+from qtlib.simulation.run import Run
 from qtlib.simulation.source import Customer, Source
 from qtlib.simulation.station import Station
 
@@ -51,12 +58,11 @@ class Network(Model):
     stations: Sequence[Block]
 
     def __post_init__(self) -> None:
-        for name, kind in (("sources", Source), ("stations", Block)):
-            blocks = getattr(self, name)
-            if not (isinstance(blocks, list | tuple) and all(isinstance(b, kind) for b in blocks)):
-                raise TypeError(f"{name} must be a list of qt.{kind.__name__}, got {blocks!r}")
-            self._store(**{name: tuple(blocks)})
-        if not self.sources or not any(isinstance(block, Station) for block in self.stations):
+        self._store(
+            sources=check_list("sources", self.sources, Source),
+            stations=check_list("stations", self.stations, Block),
+        )
+        if not any(isinstance(block, Station) for block in self.stations):
             raise ValueError("a Network needs at least one Source and one Station")
 
     def simulate(

@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from qtlib import _checks as check
 from qtlib._types import Floats, Values
-from qtlib.simulation._arguments import WARM_UP, check_level, check_warm_up
+from qtlib.simulation._arguments import WARM_UP, check_level, check_times, check_warm_up
 from qtlib.simulation.estimate import Estimate
 from qtlib.simulation.intervals import SLICES, Slices, warn_too_short
-from qtlib.simulation.records import time_covered
-from qtlib.simulation.source import check_times
+from qtlib.simulation.tallies import time_covered
 
 
 class Path:

@@ -11,7 +11,7 @@ from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.simulation._jit import jit
 from qtlib.simulation._progress import progress_bar
-from qtlib.simulation.records import just_after
+from qtlib.simulation.ties import just_after
 
 _DRAWS = 2**15  # at a time, so that they stay in the processor's cache
 # Customers in a chunk. One that is kept is quickest to fill when it is large enough for the system

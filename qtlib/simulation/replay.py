@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from qtlib import _checks as check
 from qtlib._types import Seed
-from qtlib.simulation._arguments import check_level, check_warm_up
+from qtlib.simulation._arguments import check_level, check_services, check_times, check_warm_up
 from qtlib.simulation.availability import Schedule
 from qtlib.simulation.fcfs import FirstComeFirstServed
 from qtlib.simulation.network import Network
 from qtlib.simulation.run import Run
-from qtlib.simulation.source import Source, check_services, check_times
+from qtlib.simulation.source import Source
 from qtlib.simulation.station import ByClass, Order, Preemption, Station
 
 

@@ -16,20 +16,13 @@ from qtlib._errors import AccuracyWarning
 from qtlib._types import Floats, Values
 from qtlib.simulation._arguments import WARM_UP, check_level, check_warm_up
 from qtlib.simulation.estimate import Estimate
-from qtlib.simulation.intervals import SLICES, Slices, warn_too_short
-from qtlib.simulation.records import (
-    TALLIES,
-    TIE,
-    Records,
-    Spells,
-    just_after,
-    per_customer,
-    time_covered,
-)
+from qtlib.simulation.estimator import Capacity, Estimator
+from qtlib.simulation.intervals import Slices, warn_too_short
+from qtlib.simulation.records import Records, Spells
+from qtlib.simulation.tallies import TALLIES
+from qtlib.simulation.ties import TIE, just_after
 
 _LONGEST_ARRAY = 50_000_000
-# A number of servers, or a function giving the server-time on duty up to each of some times.
-Capacity = float | Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,11 +75,10 @@ class Run:
     level: float
     _stations: dict[int, "Run"] = field(default_factory=dict)
     _caveat: Callable[[str], str] | None = None  # what the model knows against a named estimate
-    _sums: dict[str, Floats] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self._chunks, list):  # one pass now, so that no estimate needs another
-            self._add_up(*TALLIES)
+            self._estimator.add_up(*TALLIES)
 
     @cached_property
     def arrivals(self) -> Floats:
@@ -131,22 +123,22 @@ class Run:
     @property
     def n_arrived(self) -> int:
         """How many arrived: always `n_served` + `n_lost` + `n_present`."""
-        return int(self._sum("headcount")[0])
+        return int(self._estimator.sum("headcount")[0])
 
     @property
     def n_served(self) -> int:
         """How many completed service."""
-        return int(self._sum("headcount")[1])
+        return int(self._estimator.sum("headcount")[1])
 
     @property
     def n_lost(self) -> int:
         """How many left without completing service."""
-        return int(self._sum("headcount")[2])
+        return int(self._estimator.sum("headcount")[2])
 
     @property
     def n_present(self) -> int:
         """How many had not left when the run stopped."""
-        return int(self._sum("headcount")[3])
+        return int(self._estimator.sum("headcount")[3])
 
     @property
     def mean_wait(self) -> Estimate:
@@ -190,15 +182,14 @@ class Run:
         def longer(records: Records) -> Floats:
             return np.heaviside(records.waits - x - TIE * np.abs(records.starts) * (x > 0), 0)
 
-        sums = np.sum([per_customer(longer)(records, self._edges) for records in self._chunks], 0)
-        return self._report(f"wait_tail({x:g})", _by_customer(sums))
+        return self._report(f"wait_tail({x:g})", self._estimator.by_customer(longer))
 
     def time_share(self, k: int) -> Estimate:
         """The share of time with exactly `k` customers in the system."""
         times, numbers = self._steps
         at = np.flatnonzero(numbers == check.count("k", k))
-        time = time_covered(times[at], np.append(times, inf)[at + 1], self._edges, None)
-        return self._report(f"time_share({k})", self._by_time(time))
+        slices = self._estimator.covered_by(times[at], np.append(times, inf)[at + 1])
+        return self._report(f"time_share({k})", slices)
 
     def number_at(self, t: ArrayLike) -> Values:
         """The number in the system just after whatever happens at time `t`, or at each of many."""
@@ -242,65 +233,26 @@ class Run:
 
     def _rows(self) -> Iterator[tuple[str, str]]:
         for name in _FIGURES:
-            slices = self._slices(name)
+            slices = self._estimator.slices(name)
             if slices.weights.any() and (name != "p_loss" or self.n_lost):
-                note = " (run too short)" if self._doubt(slices) else ""
+                note = " (run too short)" if self._estimator.doubt(slices) else ""
                 note = " (unreliable)" if self._caveat and self._caveat(name) else note
-                yield _FIGURES[name], f"{self._estimate(name, slices)}{note}"
+                yield _FIGURES[name], f"{self._estimator.estimate(name, slices)}{note}"
 
     def _report(self, name: str, slices: Slices | None = None) -> Estimate:
-        slices = slices or self._slices(name)
+        slices = slices or self._estimator.slices(name)
         if not slices.weights.any():
             raise ValueError(f"this run saw nothing from which to estimate {name}: {self!r}")
         if self._caveat and (reason := self._caveat(name)):
             warnings.warn(f"{name} cannot be trusted: {reason}", AccuracyWarning, stacklevel=3)
-        elif reason := self._doubt(slices):
+        elif reason := self._estimator.doubt(slices):
             warn_too_short(name, reason, stacklevel=4)
-        return self._estimate(name, slices)
-
-    def _estimate(self, name: str, slices: Slices) -> Estimate:
-        if name == "utilisation":  # only overtime on a schedule can take it past 1
-            return slices.mean(self.level, 0.0, inf if callable(self._servers) else 1.0)
-        if name.startswith("mean_"):
-            return slices.mean(self.level, 0.0)
-        return slices.share(self.level, self._clump)
-
-    def _doubt(self, slices: Slices) -> str:
-        # Waits have the longest memory, and betray a drift that a share stuck at 0 or 1 hides.
-        waits = self._slices("mean_wait")
-        return slices.doubt or (waits.doubt if waits.totals.any() else "")
-
-    def _slices(self, name: str) -> Slices:
-        if name in TALLIES:
-            return _by_customer(self._sum(name))
-        if name == "mean_number":
-            return self._by_time(self._sum("time present"))
-        busy = self._sum("time in service")
-        if name == "mean_queue":
-            present = self._sum("time present")
-            return self._by_time(np.where(present - busy > 1e-9 * present, present - busy, 0))
-        if callable(self._servers):
-            return Slices(busy, np.diff(self._servers(self._edges)), self.n_arrived)
-        return self._by_time(busy / self._servers)
-
-    def _by_time(self, totals: Floats) -> Slices:
-        return Slices(totals, np.diff(self._edges), self.n_arrived)
+        return self._estimator.estimate(name, slices)
 
     @cached_property
-    def _clump(self) -> float:
-        """About how many successive customers fare alike: the correlation time of the waits."""
-        waits = self._slices("mean_wait")
-        if not waits.totals.any():
-            return 1.0
-        mean = waits.mean(0.68)  # whose half-width is one standard error
-        squares = self._sum("squared wait")[0].sum() / waits.observations
-        variance = float(squares - mean.value**2)
-        return max(1.0, waits.observations * mean.half_width**2 / variance) if variance > 0 else 1.0
-
-    @cached_property
-    def _edges(self) -> Floats:
+    def _estimator(self) -> Estimator:
         begin = self._origin + self.warm_up * (self.horizon - self._origin)
-        return np.linspace(begin, self.horizon, SLICES + 1)
+        return Estimator(self._chunks, self._servers, begin, self.horizon, self.level)
 
     @cached_property
     def _steps(self) -> tuple[Floats, NDArray[np.int64]]:
@@ -312,18 +264,6 @@ class Run:
         times, numbers = times[order], np.cumsum(changes[order])
         settled = np.append(np.diff(times) > TIE * np.abs(times[1:]), True)
         return times[np.roll(settled, 1)], numbers[settled]
-
-    def _sum(self, name: str) -> Floats:
-        if name not in self._sums:
-            self._add_up(name)
-        return self._sums[name]
-
-    def _add_up(self, *names: str) -> None:
-        sums: dict[str, Any] = dict.fromkeys(names, 0.0)
-        for records in self._chunks:
-            for name in names:
-                sums[name] = sums[name] + TALLIES[name](records, self._edges)
-        self._sums.update(sums)
 
     def _column(self, name: str) -> NDArray[Any]:
         if self.n_arrived > _LONGEST_ARRAY:
@@ -345,11 +285,6 @@ _FIGURES = {
     "mean_queue": "mean queue",
     "utilisation": "utilisation",
 }
-
-
-def _by_customer(sums: Floats) -> Slices:
-    totals, counts = sums
-    return Slices(totals, counts, counts.sum())
 
 
 def run_from_records(

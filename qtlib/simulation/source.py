@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qtlib import _checks as check
-from qtlib._types import Floats
 from qtlib.laws.adapter import LawLike, as_duration
+from qtlib.simulation._arguments import check_classes, check_services, check_times
 from qtlib.simulation.engine import ARRIVAL, Block
 from qtlib.simulation.renewal_input import draw_one_by_one
 
@@ -109,32 +108,3 @@ def _one_by_one(values: NDArray[Any] | None, default: Any) -> Iterator[Any]:
     if values is None:
         return repeat(default)
     return iter(values.tolist()) if values.ndim else repeat(values.item())
-
-
-def check_times(name: str, values: ArrayLike) -> Floats:
-    """Times in increasing order; ties are allowed."""
-    times = check.vector(name, values)
-    for i in np.flatnonzero(np.diff(times) < 0)[:1]:
-        raise ValueError(
-            f"{name} must be times in increasing order, but {name}[{i + 1}] = {times[i + 1]:g} "
-            f"follows {times[i]:g}; sort them, or add them up if they are gaps"
-        )
-    return times
-
-
-def check_services(values: ArrayLike, customers: int) -> Floats:
-    """One service time for each recorded customer."""
-    services = check.vector("services", values, low=0)
-    if len(services) != customers:
-        raise ValueError(f"got {customers} arrival times but {len(services)} services")
-    return services
-
-
-def check_classes(values: ArrayLike, customers: int) -> NDArray[np.int64]:
-    """One class for everyone, or one for each recorded customer."""
-    classes = check.array("classes", values, low=0, high=10**6)
-    if (classes % 1).any():
-        raise ValueError(f"classes must be whole numbers, got {classes[classes % 1 > 0][0]}")
-    if classes.shape not in ((), (customers,)):
-        raise ValueError(f"got {customers} arrival times but {classes.size} classes")
-    return classes.astype(np.int64)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from qtlib.simulation.records import time_covered
 from qtlib.simulation.run import run_from_records
+from qtlib.simulation.tallies import time_covered
 
 
 @pytest.mark.parametrize("arrange", [np.sort, np.asarray])
