@@ -96,7 +96,6 @@ parts:
           - file: chapters/back/errata-arrival-streams
           - file: chapters/back/errata-stochastic-processes
           - file: chapters/back/errata-semi-markov-queues
-          - file: chapters/back/errata-semi-markov-relatives
           - file: chapters/back/errata-general-methods
           - file: chapters/back/errata-simulation
           - file: chapters/back/errata-storage
