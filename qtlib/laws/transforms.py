@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import expm1, log1p
+from scipy.special import expm1, hyp1f1, log1p
 
 from qtlib._types import Floats
 from qtlib.laws.base import Law
@@ -50,6 +50,14 @@ def atoms_shortfall(values: Floats, masses: Floats, s: Any) -> Any:
     blocks = np.array_split(s, 1 + s.size * int(near.sum()) // _BLOCK)
     parts = [-expm1(-np.outer(part, values[near])) @ masses[near] for part in blocks]
     return np.concatenate(parts) + masses[~near].sum()
+
+
+def tail_slope(law: Law, s: Taylor, point: float) -> Taylor:
+    """(f(s) - f(point)) / (s - point) about s = 0, for f(s) = shortfall(s) / s. Nothing cancels."""
+    total, power = 0 * s, 0 * s + 1
+    for n in range(len(s.terms)):
+        total, power = total - power * _slope_term(law, n, point), power * (0 - s)
+    return total
 
 
 def moment_from(transform: Callable[[Any], Any], order: int, spare_terms: int = 0) -> float:
@@ -116,6 +124,17 @@ def _damped_moment(law: Law, order: int, rate: float) -> float:
     if not rate:
         return law.moment(order)
     return float(law.expect(lambda x: (x * np.exp(-rate * x / order)) ** order))
+
+
+def _slope_term(law: Law, n: int, point: float) -> float:
+    if law.moment(n + 1) == inf:
+        return inf
+
+    def term(x: Floats) -> Any:  # the last factor has reached its limit long before 1e18
+        z = np.minimum(point * x, 1e18)
+        return x ** (n + 1) * (z * hyp1f1(1, n + 3, -z))
+
+    return float(law.expect(term)) / point / factorial(n + 2)
 
 
 @lru_cache(maxsize=32)

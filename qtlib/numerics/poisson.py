@@ -6,7 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlog1py, xlogy
 
+from qtlib import _checks as check
 from qtlib._types import Floats
+
+_WIDEST = 2e7
 
 
 def log_poisson(k: ArrayLike, mean: ArrayLike) -> Floats:
@@ -35,5 +38,6 @@ def poisson_range(mean: float, decades: float) -> tuple[int, int]:
 def poisson_window(mean: float, decades: float) -> tuple[Floats, Floats]:
     """The counts within `poisson_range`, and their probabilities."""
     first, last = poisson_range(mean, decades)
+    check.count(f"the number of Poisson terms about a mean of {mean:.3g}", last - first, 0, _WIDEST)
     counts = np.arange(first, last + 1.0)
     return counts, poisson_pmf(counts, mean)

@@ -14,6 +14,7 @@ from qtlib._errors import AccuracyWarning
 from qtlib._types import Floats
 from qtlib.laws.base import Law, typical_size
 from qtlib.laws.panels import smooth_edges
+from qtlib.laws.transforms import escape_rate
 from qtlib.numerics.adaptive import read_series
 from qtlib.numerics.quadrature import gauss_rule
 
@@ -22,7 +23,9 @@ _NODES = 14
 _POINTS = chebyshev.chebpts2(_NODES) * (1 - 1e-7)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _NODES - 1))
 _TOLERANCE = 1e-9
+_ROUNDING = 1e-16
 _MOST_PANELS = 5000
+_MOST_GROWTH = 5 * _MOST_PANELS  # a panel holds no more than five factors of e
 _MOST_JUMPS = 400
 _FEW_JUMPS = 20
 
@@ -38,12 +41,26 @@ class Crossings:
         self._lags = smooth_edges(service)
         self.edges, self.idle = np.zeros(1), 1.0
         self._series, self._joining = np.zeros((2, _NODES, 0))
+        self._joined = np.zeros(1)  # roughly the integral of the joining rate, up to each edge
+        self._check_growth()
         self._march(cut_off)
 
     def __call__(self, x: Floats) -> Floats:
         return np.where(
             x < self.edges[-1], np.maximum(read_series(self.edges, self._series, x), 0), 0
         )
+
+    def _check_growth(self) -> None:
+        """While those who join overload the server, r grows at least at their escape rate."""
+        for share in (0.99, 0.5, 0.01):
+            lasting = float(self._patience.isf(share))
+            if lasting * self._rate * share <= _MOST_GROWTH:  # the escape rate is smaller still
+                continue
+            if lasting * escape_rate(self._rate * share, self._service) > _MOST_GROWTH:
+                raise ValueError(
+                    f"so much patience in so much overload needs more than {_MOST_PANELS:,} "
+                    "panels; use simulate"
+                )
 
     def _stops(self) -> Floats:
         """Where r is known to jump or turn a corner. The marching finds the rest by halving."""
@@ -57,14 +74,15 @@ class Crossings:
 
     def _march(self, cut_off: bool) -> None:
         stops = self._stops()
-        scale = min(typical_size(self._service), 1 / self._rate)
+        typical = typical_size(self._service)
+        scale = min(typical, 1 / self._rate)
         crowded = self._service.atoms()[0].size > _FEW_JUMPS
         narrowest, width, total, doubt = scale * (0.05 if crowded else 1e-8), scale / 2, 1.0, 0.0
         while self.edges.size <= _MOST_PANELS:
             low = self.edges[-1]
             stop = stops[np.searchsorted(stops, low * (1 + 1e-12), side="right")]
             high = stop if stop < low + 1.1 * width else low + width
-            values, joining = self._solve(low, high)
+            values, joining, gain = self._solve(low, high)
             series, joining_series, span = _TO_SERIES @ values, _TO_SERIES @ joining, high - low
             size = (np.abs(joining if cut_off else values)).max()
             rough = max(
@@ -77,12 +95,22 @@ class Crossings:
             self.edges = np.append(self.edges, high)
             self._series = np.column_stack([self._series, series])
             self._joining = np.column_stack([self._joining, joining_series])
-            total, doubt = total + size * span, doubt + rough * span
+            joined = np.abs(joining).mean() * span
+            self._joined = np.append(self._joined, self._joined[-1] + joined)
+            # Far from 0, rounding blurs the lag x - y, and a load near 1 magnifies the blur.
+            blur = min(_ROUNDING * high / typical * gain, 1.0)
+            total, doubt = total + size * span, doubt + rough * span + blur * joined
+            if blur > 1e-3 and joined > 0 and doubt > 1e-2 * total:
+                raise ValueError(
+                    f"the workload spreads over more than {high / typical:.0e} service times, "
+                    "and rounding leaves no digits there"
+                )
             width = max(width, span * (2 if rough < allowed / 100 else 1.1))
             if size * max(high, scale) < 1e-26 * total or high > 1e150 * scale:
                 break
             if total > 1e100:  # in overload r grows exponentially for as long as patience lasts
                 self._series, self._joining = self._series / total, self._joining / total
+                self._joined = self._joined / total
                 self.idle, doubt, total = self.idle / total, doubt / total, 1.0
         else:
             raise ValueError(f"the workload needs more than {_MOST_PANELS:,} panels; use simulate")
@@ -91,19 +119,22 @@ class Crossings:
             message = f"the workload's law has an estimated relative error of {error:.1e}"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
 
-    def _solve(self, low: float, high: float) -> tuple[Floats, Floats]:
-        """r at the nodes of a new panel, and the same times the chance of joining."""
+    def _solve(self, low: float, high: float) -> tuple[Floats, Floats, float]:
+        """r on a new panel, r times the chance of joining, and the factor by which errors grow."""
         x = low + (high - low) * (_POINTS + 1) / 2
         known = self.idle * np.asarray(self._service.sf(x))
         if low:
-            y, weights = self._rule(x, self.edges)
+            # Earlier panels have a smaller service tail too, so those that weigh nothing can go.
+            first = np.searchsorted(self._joined, 1e-20 * self._joined[-1]) - 1
+            y, weights = self._rule(x, self.edges[max(first, 0) :])
             known += (weights * read_series(self.edges, self._joining, y)).sum(axis=1)
         y, weights = self._rule(x, np.array([low, high]))
         basis = chebyshev.chebvander(2 * (y - low) / (high - low) - 1, _NODES - 1)
         lasts = np.asarray(self._patience.sf(x))
         own = np.einsum("ij,ijk->ik", weights, basis) @ _TO_SERIES * lasts
-        values = np.linalg.solve(np.eye(_NODES) - self._rate * own, self._rate * known)
-        return values, values * lasts
+        sources = np.column_stack([self._rate * known, np.ones(_NODES)])
+        values, gains = np.linalg.solve(np.eye(_NODES) - self._rate * own, sources).T
+        return values, values * lasts, float(np.abs(gains).max())
 
     def _rule(self, x: Floats, edges: Floats) -> tuple[Floats, Floats]:
         """For each x, points y between the edges and their weights, times P(S > x - y)."""

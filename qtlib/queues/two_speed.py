@@ -15,7 +15,8 @@ from qtlib._types import Floats
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law
 from qtlib.laws.inverted import Inverted, atom_at_zero
-from qtlib.laws.transforms import shortfall
+from qtlib.laws.transforms import shortfall, tail_slope
+from qtlib.numerics.taylor import Taylor
 from qtlib.queues.gigc import poisson_customers
 from qtlib.simulation._arguments import RunOptions
 from qtlib.simulation.run import Run, run_from_records
@@ -81,12 +82,7 @@ class TwoSpeedMG1(Model):
     @cached_property
     def p_empty(self) -> tuple[float, ...]:
         """For each state, the probability of being in it with no work to do."""
-        check.stable(self.utilisation)
-        top = 2 * (self.arrival_rate + sum(self.switch_rates)) / min(self.speeds)
-        root = top * exp(
-            brentq(lambda t: self._determinant(top * exp(t)) / exp(t), -300, 0, xtol=1e-15)
-        )
-        spare, drifts = self.mean_speed * (1 - self.utilisation), self._drifts(root)
+        spare, drifts = self.mean_speed * (1 - self.utilisation), self._drifts(self._root)
         return tuple(
             spare * self.switch_rates[1 - i] / drifts[1 - i] / self.speeds[i] for i in (0, 1)
         )
@@ -157,7 +153,30 @@ class TwoSpeedMG1(Model):
         first, second = self._drifts(s)
         return first * second - self.switch_rates[1] * first - self.switch_rates[0] * second
 
+    @cached_property
+    def _root(self) -> float:
+        """The positive zero of the determinant, at which the transform's numerator vanishes too."""
+        check.stable(self.utilisation)
+        top = 2 * (self.arrival_rate + sum(self.switch_rates)) / min(self.speeds)
+        return top * exp(
+            brentq(lambda t: self._determinant(top * exp(t)) / exp(t), -300, 0, xtol=1e-15)
+        )
+
+    def _series(self, s: Taylor) -> Any:
+        """The transform with s - root divided out of both its parts.
+
+        Slow switching puts the root near 0, where it would cost each moment more of its digits.
+        """
+        slope = -self.arrival_rate * tail_slope(self._work, s, self._root)
+        net = [drift / self._root for drift in self._drifts(self._root)]
+        top = sum(self.p_empty[i] * self.speeds[i] * (net[1 - i] + s * slope) for i in (0, 1))
+        switching = sum(self.switch_rates)
+        bottom = (net[0] + s * slope) * net[1] + (self._drifts(s)[0] - switching) * slope
+        return top / bottom
+
     def _transform(self, s: Any) -> Any:
+        if isinstance(s, Taylor):
+            return self._series(s)
         drifts, switching = self._drifts(s), sum(self.switch_rates)
         top = sum(self.p_empty[i] * self.speeds[i] * (drifts[1 - i] - switching) for i in (0, 1))
         return s * top / self._determinant(s)

@@ -205,6 +205,7 @@ def test_the_unit_of_time_changes_nothing(model):
 NEARLY_FULL = 1 - 1e-9
 SERVICE = qt.Exponential(rate=1)
 GAP = qt.Exponential(rate=NEARLY_FULL)
+ENDLESS = qt.Deterministic(1e12)
 AS_MM1 = {
     "MMc": lambda: qt.MMc(arrival_rate=NEARLY_FULL, service_rate=1).wait,
     "MG1": lambda: qt.MG1(arrival_rate=NEARLY_FULL, service=SERVICE).wait,
@@ -212,6 +213,9 @@ AS_MM1 = {
     "GIG1": lambda: qt.GIG1(interarrival=GAP, service=SERVICE).wait,
     "UnreliableMG1": lambda: qt.UnreliableMG1(arrival_rate=NEARLY_FULL, service=SERVICE).wait,
     "PriorityMG1": lambda: qt.PriorityMG1(arrival_rates=[NEARLY_FULL], services=[SERVICE]).wait[0],
+    "ImpatientMMc": lambda: (
+        qt.ImpatientMMc(arrival_rate=NEARLY_FULL, service_rate=1, servers=1, patience=ENDLESS).wait
+    ),
     "TwoSpeedMG1": lambda: (
         qt.TwoSpeedMG1(
             arrival_rate=NEARLY_FULL, work=SERVICE, speeds=[1, 1], switch_rates=[1, 1]
@@ -229,6 +233,19 @@ def test_a_nearly_full_server_gives_the_mm1_wait_or_warns(name, result):
         wait = AS_MM1[name]()
         found = wait.mean() * spare if result == "mean" else wait.sf(1 / spare) * np.e
     assert caught or found == pytest.approx(NEARLY_FULL, rel=1e-5)
+
+
+def test_endless_patience_near_full_load_is_right_then_warns_then_is_refused():
+    def mean_wait(spare):
+        return qt.ImpatientMG1(
+            arrival_rate=1 - spare, service=SERVICE, patience=ENDLESS
+        ).wait.mean()
+
+    assert mean_wait(1e-4) == pytest.approx(1e4 - 1, rel=1e-6)
+    with pytest.warns(qt.AccuracyWarning):
+        assert mean_wait(1e-6) == pytest.approx(1e6, rel=1e-3)
+    with pytest.raises(ValueError, match="rounding"):
+        mean_wait(1e-9)
 
 
 def test_a_million_servers_meet_the_halfin_whitt_limit():
@@ -253,3 +270,27 @@ def test_a_million_servers_under_a_light_load_hold_a_poisson_number():
 def test_a_million_servers_are_refused_where_the_work_grows_too_fast():
     with pytest.raises(ValueError, match="servers"):
         _ = qt.GIMc(interarrival=GAP, service_rate=1, servers=10**6).p_wait
+
+
+def test_a_million_machines_keep_every_repairer_at_work():
+    shop = qt.MachineRepair(machines=10**6, repairers=2, failure_rate=0.5, repair_rate=1)
+    assert shop.number.mean() == pytest.approx(10**6 - 2 / 0.5, rel=1e-12)
+
+
+def test_a_million_simulated_servers_keep_nobody_waiting():
+    run = qt.GIGc(interarrival=GAP, service=SERVICE, servers=10**6).simulate(customers=999, rng=1)
+    assert not run.waits.any()
+
+
+def test_an_impatient_queue_in_deep_overload_serves_at_full_speed_or_is_refused():
+    def queue(rate):
+        return qt.ImpatientMG1(arrival_rate=rate, service=SERVICE, patience=qt.Deterministic(3))
+
+    assert 1 - queue(100).p_loss == pytest.approx(1 / 100, rel=1e-6)
+    with pytest.raises(ValueError, match="overload"):
+        _ = queue(1e9).p_loss
+
+
+def test_phases_too_fine_to_sum_are_refused():
+    with pytest.raises(ValueError, match="Poisson terms"):
+        qt.HyperErlang(SERVICE, step=1e-12).sf(1)

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -49,6 +51,35 @@ def test_two_equal_speeds_give_mg1():
     model = qt.TwoSpeedMG1(arrival_rate=1.8, work=job, speeds=[2, 2], switch_rates=[1, 3])
     exact, x = qt.MG1(arrival_rate=0.9, service=job).wait, [0, 0.5, 1, 2, 30]
     np.testing.assert_allclose(model.workload.sf(x), exact.sf(x), rtol=1e-6)
+
+
+@pytest.mark.parametrize("job", [qt.Deterministic(1), stats.lomax(3.2, scale=2.2)])
+def test_slow_switching_mixes_two_mg1_queues_and_fast_switching_averages_the_speed(job):
+    def moments(switching):
+        rates = [switching, 3 * switching]
+        model = qt.TwoSpeedMG1(arrival_rate=0.5, work=job, speeds=[2, 1], switch_rates=rates)
+        return [model.workload.moment(k) for k in (1, 2)]
+
+    def at_speed(speed):
+        return np.array(
+            [qt.MG1(arrival_rate=0.5 / speed, service=job).wait.moment(k) for k in (1, 2)]
+        )
+
+    # With a power tail, the second moment nears its slow limit only as a power of the rate.
+    np.testing.assert_allclose(moments(1e-50), 0.75 * at_speed(2) + 0.25 * at_speed(1), rtol=1e-6)
+    np.testing.assert_allclose(moments(1e9), at_speed(1.75), rtol=1e-6)
+
+
+def test_two_speed_moments_are_areas_under_the_inverted_tail():
+    workload = qt.TwoSpeedMG1(
+        arrival_rate=0.75, work=qt.Erlang(2, 1), speeds=[2, 0.5], switch_rates=[1, 2]
+    ).workload
+    nodes, weights = np.polynomial.legendre.leggauss(80)
+    x, weights = 20 * (nodes + 1), 20 * weights
+    with warnings.catch_warnings(action="ignore", category=qt.AccuracyWarning):
+        tail = workload.sf(x)
+    assert workload.mean() == pytest.approx(weights @ tail, rel=1e-6)
+    assert workload.moment(2) == pytest.approx(weights @ (2 * x * tail), rel=1e-6)
 
 
 def test_two_speed_twin_agrees():
