@@ -18,6 +18,7 @@ NOT_A_TERM = re.compile(
 INDEXED_PAGES = re.compile(r"chapters/\d+-(?!case-studies)")
 MAX_WORDS = 4
 LAST_PART = "Reference"
+_PROSE = (nodes.paragraph, nodes.title, nodes.emphasis, nodes.strong)
 
 
 def term_in(bold: nodes.strong) -> str | None:
@@ -27,6 +28,14 @@ def term_in(bold: nodes.strong) -> str | None:
     if not term or "$" in term or NOT_A_TERM.search(term) or len(term.split()) > MAX_WORDS:
         return None
     return term
+
+
+def _without_opening_capital(term: str, bold: nodes.strong, words: set[str]) -> str:
+    """A word that opens a sentence is no name if the page also writes it in lower case."""
+    before = "".join(node.astext() for node in bold.parent[: bold.parent.index(bold)]).strip()
+    lowered = term[0].lower() + term[1:]
+    opens = not before or before.endswith((".", "?", "!"))
+    return lowered if opens and lowered.split()[0] in words else term
 
 
 def _in_running_text(node: nodes.Element) -> bool:
@@ -45,12 +54,15 @@ class IndexBoldTerms(SphinxTransform):
         title = self.document.next_node(nodes.title)
         if title is None or not INDEXED_PAGES.match(self.env.docname):
             return
+        prose = (t for t in self.document.findall(nodes.Text) if type(t.parent) in _PROSE)
+        words = set(re.findall(r"[\w-]+", " ".join(prose)))
         seen = set()
         for bold in list(self.document.findall(nodes.strong)):
             term = term_in(bold) if _in_running_text(bold) else None
             if term is None or term.lower() in seen:
                 continue
             seen.add(term.lower())
+            term = _without_opening_capital(term, bold, words)
             anchor = f"index-term-{len(seen)}"
             bold["ids"].append(anchor)
             entry = ("single", f"{term}; {title.astext()}", anchor, "", None)

@@ -1,10 +1,13 @@
 """The base of every model: immutable, and shown in a notebook as a small table."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from html import escape
 
 from qtlib._errors import UnstableError
+
+_LONG_FLOAT = re.compile(r"\d+\.\d{7,}(?:e[-+]\d+)?")
 
 
 class Model(ABC):
@@ -27,5 +30,6 @@ class Model(ABC):
                 rows.append(f'<tr><th scope="row">{escape(label)}</th><td>{digits}</td></tr>')
         except UnstableError as error:
             rows.append(f'<tr><td colspan="2">{escape(str(error))}</td></tr>')
-        caption = f"<caption><code>{escape(repr(self))}</code></caption>"
+        call = _LONG_FLOAT.sub(lambda number: f"{float(number[0]):.6g}", repr(self))
+        caption = f"<caption><code>{escape(call)}</code></caption>"
         return f'<table class="qt-table">{caption}<tbody>{"".join(rows)}</tbody></table>'

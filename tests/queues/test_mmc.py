@@ -146,3 +146,8 @@ def test_a_model_is_immutable_and_of_limited_size():
         qt.MMc(arrival_rate=1, service_rate=2).servers = 2
     with pytest.raises(ValueError, match="limited to 5,000,000"):
         qt.MMc(arrival_rate=1, service_rate=2, waiting_room=10**12)
+
+
+def test_the_table_of_a_model_rounds_its_caption():
+    table = qt.MMc(arrival_rate=16 / 60, service_rate=1.25)._repr_html_()
+    assert "arrival_rate=0.266667, service_rate=1.25," in table

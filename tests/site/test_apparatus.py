@@ -52,7 +52,8 @@ def book(tmp_path, write_page):
     texts = {
         FIRST: "# Desks\n\nIt takes **12 minutes**, or **four years**, at this **load**.",
         SECOND: "# Docks\n\n**Never guess.** Take a **busy period of length $x$**.",
-        LATER: "# Dams\n\nSee {prf:ref}`p1` and {eq}`p1-formula`.",
+        LATER: "# Dams\n\nSee {prf:ref}`p1` and {eq}`p1-formula`. **Wet years** are wet. "
+        "**Moran dams** are Moran's.",
     }
     for number, (page, text) in enumerate(texts.items()):
         (tmp_path / page).parent.mkdir(exist_ok=True)
@@ -73,6 +74,8 @@ def test_numbers_follow_the_chapter_folders_and_terms_are_indexed(book):
     assert [" ".join(entry.text.split()) for entry in entries] == [
         "busy period Docks",
         "load Desks",
+        "Moran dams Dams",
+        "wet years Dams",
     ]
     assert "../../genindex.html" in links(book, FIRST)
 
