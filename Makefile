@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PYTEST := "$(BIN)/pytest" -q -n auto
+PYTEST := "$(BIN)/pytest" -q -n auto --dist worksteal
 
 # One process a core does better than several threads a process.
 export OMP_NUM_THREADS := 1
@@ -32,7 +32,7 @@ test: lint ## Run every check: library, notebooks, build and browser
 	"$(BIN)/jupyter-book" build .
 	$(PYTEST) -m site
 
-quick: lint ## Run the checks that need no kernel, build or browser
+quick: lint ## Run the lint and the faster unit tests
 	$(PYTEST) -m "not slow and not site"
 
 lint: $(VENV)/.dev-installed ## Check style, types and the library's layers

@@ -38,6 +38,7 @@ def code_of(notebook):
     return {cell_id(cell): cell.source for cell in notebook.cells if cell.cell_type == "code"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SETS)
 def test_two_hundred_students_get_well_posed_problems(name, monkeypatch, capsys):
     check_answer = qt.check_answer

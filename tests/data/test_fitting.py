@@ -87,6 +87,7 @@ POISSON = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", POISSON)
 def test_poisson_streams_are_seldom_accused(name):
     rng = np.random.default_rng(4)

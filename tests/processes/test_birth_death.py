@@ -55,6 +55,7 @@ def test_no_steady_state():
         _ = qt.BirthDeath(birth_rate=1, death_rate=1).number
 
 
+@pytest.mark.slow
 def test_explosion_is_refused():
     with pytest.raises(ValueError, match="explode"):
         qt.BirthDeath(birth_rate=lambda k: (k + 1) ** 2, death_rate=0).number_at(2)

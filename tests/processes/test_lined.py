@@ -36,6 +36,7 @@ def with_phases(speeds, start):
     return qt.MarkovModel(start=fresh(start), operations=operations)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("speeds", [{2: 1, 3: 1}, {2: 0.5, 3: 2}, {2: 1, 3: 0}, {2: 0, 3: 1e-2}])
 @pytest.mark.parametrize("start", [0, 3])
 def test_against_the_phase_generator(speeds, start):
@@ -54,6 +55,7 @@ def test_against_the_phase_generator(speeds, start):
     np.testing.assert_allclose(lined.at_catastrophe(0.3), 0.3 * resolvent @ gather, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "service",
     [

@@ -28,6 +28,7 @@ def from_rates(rates):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("top", "loads", "speeds"),
     [
@@ -122,6 +123,7 @@ def test_a_large_transient_is_a_product_and_settles():
     np.testing.assert_allclose(model.occupation(1e14) / 1e14, limit, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_long_stays_count_the_first():
     model = from_rates([[0, 2], [1, 0]])
     begun = 1 + integrate.quad(lambda t: 2 / 3 * (1 - exp(-3 * t)), 0, 3.7)[0]
@@ -141,6 +143,7 @@ def test_paths_hold_the_models_states():
     assert qt.markov_path(model, until=1, start="down", rng=1).at(0) == "down"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("operations", "message"),
     [

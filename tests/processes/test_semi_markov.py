@@ -57,6 +57,7 @@ def test_gamma_up_times_and_constant_repairs(shape, unit):
     np.testing.assert_allclose(machine.entries(t * unit)[:, 0], mended, 1e-6, 1e-9)
 
 
+@pytest.mark.slow
 def test_a_cusp_is_reported():
     stays = [stats.gamma(0.3), qt.Deterministic(0.3)]
     with pytest.warns(qt.AccuracyWarning, match="may be out by"):

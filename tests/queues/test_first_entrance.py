@@ -106,6 +106,7 @@ def test_level_two_variance_matches_its_transform(load):
     assert law(load, 2).var() == close(float(mp.diff(log_transform, 0, 2)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("load", "level", "n", "s"),
     [(3, 5, 2, 0.5), (1e-3, 5, 2, 0.3), (25, 4, 2, 0.8), (0.02, 3, 3, 0.6), (12, 3, 3, 0.25)],
@@ -116,6 +117,7 @@ def test_both_methods_match_the_papers_sum_in_high_precision(load, level, n, s):
     assert law(load, level).sf_by_paths(n + s) == close(float(exact), 1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("load", "level"), [(0.1, 10), (0.1, 100), (50, 100), (80, 100), (90, 40)])
 def test_second_period_matches_reflection(load, level):
     for s in [1e-9, 0.003, 0.37, 0.99, 1]:
@@ -280,6 +282,7 @@ def test_the_approximation_is_the_papers():
     assert law(0.1, 10).tail_approximation().mean == close(law(0.1, 10).mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("load", "level"), [(90, 40), (130, 40), (200, 40), (500, 40)])
 def test_the_far_tail_is_right_or_loud(load, level):
     for s in (0.2, 0.5, 1):

@@ -13,6 +13,7 @@ UNIT = qt.Exponential(mean=1)
 COIN = qt.GIG1(interarrival=qt.Deterministic(0.2), service=qt.Discrete([0.1, 0.3], [0.6, 0.4]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "gap",
     [
@@ -35,6 +36,7 @@ def test_exponential_service_gives_the_gi_m_1_root(gap):
     assert_allclose(queue.ladder_height.sf(1.3), exp(-1.3), rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("service", "rho", "x"),
     [

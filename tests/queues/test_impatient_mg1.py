@@ -24,6 +24,7 @@ def test_long_patience_gives_md1_far_into_the_tail():
     np.testing.assert_allclose(model.workload.sf(x), exact.sf(x), rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "job",
     [stats.gamma(0.4), stats.pareto(1.5), qt.Empirical(np.random.default_rng(0).gamma(2, 1, 60))],
@@ -33,6 +34,7 @@ def test_work_done_is_work_admitted(job):
     assert model.p_wait == pytest.approx(model.load * (1 - model.p_loss), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", ["wait", "sojourn"])
 @pytest.mark.parametrize("patience", [qt.Deterministic(1), stats.weibull_min(0.7, scale=2)])
 def test_twin_agrees(limit, patience):

@@ -4,6 +4,7 @@ import pytest
 from scipy import integrate, stats
 
 import qtlib as qt
+from qtlib.numerics.quadrature import gauss_rule
 
 
 def model(rate, servers, patience, limit="wait", service_rate=1):
@@ -79,12 +80,13 @@ def test_any_patience_conserves_customers(patience, rate, servers):
     assert system.sojourn.var() == close(system.wait.var() + 1)
     # Little's law, with each arrival waiting for the shorter of its patience and the offered wait
     edges = np.union1d(system._offered.mesh.edges, 0)
-    x, weights = qt.numerics.adaptive.gauss_rule(edges[:-1], edges[1:], 12)
+    x, weights = gauss_rule(edges[:-1], edges[1:], 12)
     assert system.queue.mean() == close(
         rate * (weights * law.sf(x) * system.offered_wait.sf(x)).sum(), 1e-7
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("patience", "limit"),
     [(LAWS[i], "wait") for i in (2, 6)] + [(LAWS[i], "sojourn") for i in (0, 1)],

@@ -17,6 +17,7 @@ def bessel_density(t, rate):
     return special.ive(1, 2 * t * rate**0.5) * np.exp(-t * (1 - rate**0.5) ** 2) / t / rate**0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "t"), [(0.5, [1e-4, 1, 300]), (0.99, [30, 2e4]), (1.5, [2, 90])])
 def test_mm1_has_the_bessel_law(rate, t):
     busy = qt.MG1(arrival_rate=rate, service=qt.Exponential(mean=1)).busy_period
@@ -30,6 +31,7 @@ def test_mm1_has_the_bessel_law(rate, t):
     assert busy.pdf(t) == close(bessel_density(np.array(t), rate))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("load", [0.5, 0.99])
 def test_constant_service_has_borels_law_at_decimal_times(load):
     queue = qt.MG1(arrival_rate=load / 0.3, service=qt.Deterministic(0.3))
@@ -66,6 +68,7 @@ def test_moments_and_transform_for_mm1():
     assert busy.cdf(busy.ppf([0.2, 0.999])) == close([0.2, 0.999])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("service", [stats.uniform(0, 2), stats.lognorm(1, scale=0.6)])
 def test_the_tail_integrates_to_the_transform(service):
     busy = qt.MG1(arrival_rate=0.7, service=service).busy_period
@@ -80,6 +83,7 @@ def test_one_long_job_makes_a_long_busy_period():
     assert busy.sf(1e8) == close(service.sf(0.5e8) / 0.5, 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [None, 1.5])
 @pytest.mark.parametrize(
     "service",

@@ -60,12 +60,14 @@ def test_erlang_service_against_the_chain_of_phases():
     assert work.sf(1.5) == close(exact)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("service", [stats.gamma(0.5, scale=2), stats.uniform(0.5, 1)])
 def test_it_forgets_its_start(service):
     queue = qt.MG1(arrival_rate=0.5, service=service)
     assert queue.workload_at(2000, start=5).sf([0, 4]) == close(queue.wait.sf([0, 4]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "service",
     [
@@ -93,6 +95,7 @@ def test_reichs_equation_against_the_forward_equations():
     assert 1 - law[0] in queue.simulate_workload(5, runs=50_000, rng=1, level=0.999).tail(0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("service", [qt.Deterministic(0.3), stats.uniform(0, 0.6)])
 def test_reichs_equation_at_a_constant_rate_is_prabhus(service):
     work = qt.MG1(arrival_rate=3, service=service).workload_at(2.2, 0.4)
@@ -103,6 +106,7 @@ def test_reichs_equation_at_a_constant_rate_is_prabhus(service):
     assert varying.mean_workload(2.2) == pytest.approx(work.mean(), abs=3e-6)
 
 
+@pytest.mark.slow
 def test_integrals_over_the_law():
     number, n = qt.MMc(arrival_rate=0.5, service_rate=1).number_at(1), np.arange(60)
     work = qt.MG1(arrival_rate=0.5, service=qt.Exponential(mean=1)).workload_at(1)
@@ -110,6 +114,7 @@ def test_integrals_over_the_law():
     assert work.limited_mean(2) + work.excess(2) == close(number.mean())
 
 
+@pytest.mark.slow
 def test_a_lattice_with_more_sums_than_can_be_listed():
     hundredths = np.arange(1, 301)
     probs = special.softmax(-hundredths / 100)

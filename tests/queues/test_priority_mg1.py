@@ -16,6 +16,7 @@ def test_shortfall_against_closed_forms(law):
     np.testing.assert_allclose(shortfall(qt.law(law), s), 1 - exact, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["resume", "repeat", "loss", None])
 def test_twin_agrees_for_three_classes(scheme):
     jobs = [qt.Deterministic(0.5), qt.Erlang(2, 1), qt.Discrete([0.5, 1.5], [0.5, 0.5])]

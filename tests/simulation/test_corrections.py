@@ -22,6 +22,7 @@ def correction(size, **options):
     return estimate, (solve(perturbed) - solve(BASE)) @ F
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1e-7, 0.01, 1])
 @pytest.mark.parametrize("options", [{}, {"coupled": False}, {"marked": 3}])
 def test_the_correction_is_exact_at_any_size(size, options):

@@ -7,6 +7,7 @@ def mm1(load):
     return qt.GIGc(interarrival=qt.Exponential(rate=load), service=qt.Exponential(rate=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("customer", "wait"), [(2, 0.473684), (100, 6.399234)])
 def test_replications_find_the_wait_of_an_early_customer(customer, wait):
     queue = mm1(0.9)

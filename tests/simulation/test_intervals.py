@@ -39,6 +39,7 @@ def test_batch_means_warn_of_a_drift():
         qt.batch_means(np.random.default_rng(3).normal(size=10_000).cumsum())
 
 
+@pytest.mark.slow
 def test_nominal_95_per_cent_covers_a_busy_queue_nine_times_in_ten():
     queue = qt.GIGc(interarrival=qt.Exponential(rate=0.9), service=qt.Exponential(rate=1))
     covered = [9 in queue.simulate(customers=200_000, rng=seed).mean_wait for seed in range(200)]

@@ -67,6 +67,7 @@ def test_a_block_of_ones_own_can_send_work_back():
     assert 4 / 3 in qt.estimate_mean(run.services * 2, level=0.999)
 
 
+@pytest.mark.slow
 def test_customers_who_can_never_leave_are_an_error_not_a_hang():
     machine = qt.Station(service=UNIT)
     shop = qt.Network(sources=[qt.Source(UNIT)], stations=[machine, Inspector(machine, 1)])

@@ -34,6 +34,7 @@ def test_a_chain_given_by_a_rule_may_have_tuples_for_states():
     assert 0.25 in path.time_share((1, 0), level=0.999)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "paths"),
     [

@@ -12,6 +12,7 @@ def tail(gap, service, x):
     return qt.rare_wait_tail(interarrival=gap, service=service, x=x, rng=1, level=0.999)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("load", [0.02, 0.5, 0.9])
 @pytest.mark.parametrize("target", [1e-2, 1e-12])
 def test_a_markov_tail_to_two_per_cent(load, target):
@@ -20,6 +21,7 @@ def test_a_markov_tail_to_two_per_cent(load, target):
     assert estimate.half_width <= 0.02 * estimate.value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("gap", "transform"),
     [

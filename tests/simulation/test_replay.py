@@ -42,6 +42,7 @@ def test_one_server_follows_lindleys_recursion():
     assert_allclose(qt.replay(gaps.cumsum(), services).waits, waits, atol=1e-10)
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=300)
 @given(
     customers=st.lists(st.tuples(st.integers(0, 4), st.integers(0, 9)), min_size=1, max_size=40),

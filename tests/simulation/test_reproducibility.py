@@ -32,6 +32,7 @@ def last_departure(rng):
     return QUEUE.simulate(customers=50, rng=rng).departures.max()
 
 
+@pytest.mark.slow
 def test_another_process_without_numba_agrees_to_the_last_bit():
     command = [sys.executable, "-c", WITHOUT_NUMBA]
     answer = subprocess.run(command, input=pickle.dumps(QUEUE), capture_output=True, check=True)
@@ -63,6 +64,7 @@ def test_replications_do_not_depend_on_the_threads(workers):
     assert len(set(spread.values)) == 450
 
 
+@pytest.mark.slow
 def test_replications_do_not_depend_on_the_processes():
     draw = methodcaller("random")
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:

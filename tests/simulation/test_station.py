@@ -75,6 +75,7 @@ def test_preemption_in_a_loss_system_splits_erlangs_formula():
     assert 2 * 0.4 - 0.2 in run.of_class(1).p_loss
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", [{"order": "sharing"}, {"order": "lcfs", "preemption": "resume"}])
 def test_sharing_and_preemptive_lcfs_are_insensitive(rule):
     run = poisson([0.6], service=qt.Deterministic(1), **rule)
@@ -83,6 +84,7 @@ def test_sharing_and_preemptive_lcfs_are_insensitive(rule):
     assert 0.4 * 0.6**2 in run.time_share(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("order", "factor"), [("fcfs", 1), ("random", 1 / 0.7), ("lcfs", 2.5)])
 def test_order_changes_the_second_moment_of_the_wait_but_not_the_first(order, factor):
     run = poisson([0.6], customers=100_000, service=UNIT, order=order)

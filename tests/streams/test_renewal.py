@@ -27,6 +27,7 @@ def uniform_sum_cdf(n, t):
         return sum(terms) / mpmath.factorial(n)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "unit"), [(0.05, 1), (0.3, 1e-6), (1, 1), (2.5, 1e6), (100, 1), (1e5, 1)]
 )
@@ -73,6 +74,7 @@ def test_renewal_function_satisfies_its_equation(gap):
     assert stream.mean_count(t) == close(gap.cdf(t) + later)
 
 
+@pytest.mark.slow
 def test_heavy_tail_of_a_sum_of_two_against_quadrature():
     gap, t = stats.lognorm(1), 1500.0
     half = integrate.quad(lambda x: gap.pdf(x) * gap.sf(t - x), 0, t / 2, epsabs=0, points=[1, 30])
@@ -91,6 +93,7 @@ def test_far_future_follows_the_asymptote():
     assert renewal(ERLANG).mean_count(t) == close(t / 2 - 1 / 4, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_ripples_that_outlast_a_coarse_grid():
     stream = renewal(stats.gamma(1e5, scale=1e-5))
     exact = special.gammainc(1e5 * np.arange(1, 2100), 1e5 * 2000.25).sum()
@@ -130,6 +133,7 @@ def test_discrete_gaps_against_enumeration(values):
     assert stream.mean_count(t) == close(sum(at_least))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("atom", [0, 0.3])
 @pytest.mark.parametrize("shape", [0.5, 1])
 def test_an_atom_beside_a_density_on_and_near_the_jumps(atom, shape):
@@ -213,6 +217,7 @@ def test_residual_life_against_the_phase_in_progress():
     assert renewal(ERLANG).residual_life(math.inf).sf(1.5) == close(1.75 * math.exp(-1.5))
 
 
+@pytest.mark.slow
 def test_residual_life_of_a_singular_law_has_the_area_that_wald_gives():
     life = renewal(stats.gamma(0.5)).residual_life(1.3)
     root, weights = special.roots_legendre(24)
