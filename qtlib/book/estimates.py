@@ -25,4 +25,5 @@ def error_bars(
     [[5.0, 1.5], [5.0, 3.0]]
     """
     value, low, high = np.reshape([(e.value, e.low, e.high) for e in estimates], (-1, 3)).T
-    return ax.errorbar(x, value, [value - low, high - value], **{"fmt": "o", "color": "C1"} | style)
+    reach = np.array([value - low, high - value])
+    return ax.errorbar(x, value, reach, **{"fmt": "o", "color": "C1"} | style)
