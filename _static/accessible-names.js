@@ -1,4 +1,5 @@
-// The theme leaves some of its controls unnamed, or named otherwise than they read.
+// The theme leaves some of its controls unnamed, or named otherwise than they read,
+// and does not know that our tables scroll.
 document.addEventListener("DOMContentLoaded", () => {
   const all = (selector) => document.querySelectorAll(selector);
   for (const toggle of all("li.has-children > details > summary")) {
@@ -6,6 +7,7 @@ document.addEventListener("DOMContentLoaded", () => {
     toggle.setAttribute("aria-label", `Pages of ${chapter}`);
   }
   for (const search of all(".search-button-field")) search.removeAttribute("aria-label");
+  for (const table of all(".qt-scroll")) table.tabIndex = 0;
   // The icon font turns an icon's title into text, either before this runs or after.
   for (const icon of all(".theme-switch")) {
     icon.removeAttribute("title");
