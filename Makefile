@@ -30,7 +30,7 @@ test: lint ## Run every check: library, notebooks, build and browser
 	$(PYTEST) -m "not site"
 	$(PYTEST) --dist loadscope --nbval-lax --nbval-current-env --nbval-cell-timeout 180 chapters
 	"$(BIN)/jupyter-book" build .
-	$(PYTEST) -m site
+	$(PYTEST) -m site tests/site
 
 quick: lint ## Run the lint and the faster unit tests
 	$(PYTEST) -m "not slow and not site"

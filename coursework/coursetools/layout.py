@@ -14,8 +14,6 @@ from typing import Any
 import psutil
 from nbgrader.api import Gradebook
 
-from qtlib.data._table import read_table
-
 FORMAT = 1  # of the files in issued/ and reports/
 
 
@@ -26,6 +24,9 @@ class Course:
     @cached_property
     def roster(self) -> dict[str, str]:
         """Names by student id, from roster.csv in any dialect that `read_log` takes."""
+        # Not at the top: nbgrader loads this module anew for each student, and needs no qtlib.
+        from qtlib.data._table import read_table
+
         path = self.root / "roster.csv"
         if not path.exists():
             raise ValueError(f"there is no roster: write {path} with the columns id and name")

@@ -8,6 +8,9 @@ import numpy as np
 import pytest
 
 import qtlib as qt
+from coursetools.grading import grade
+from coursetools.layout import Course
+from coursetools.release import release
 from coursetools.variants import as_code, cell_id, draw_numbers
 
 SOURCE = Path(__file__).parents[2] / "coursework" / "source"
@@ -88,7 +91,8 @@ def test_a_function_that_leans_on_the_library_fails(name):
 def test_the_real_cycle(name, classroom):
     *edit, costs = SLIPS[name]
     classroom.enrol("right", "blank", "slip")
-    classroom.run("release", name)
+    course = Course(classroom.root)  # in this process; test_course.py drives the command line
+    release(course, name)
 
     blank, model = classroom.handout("blank", name), master(name)
     text = "\n".join(cell.source for cell in blank.cells)
@@ -101,7 +105,7 @@ def test_the_real_cycle(name, classroom):
     classroom.submit("right", name, classroom.solved("right", name))
     classroom.submit("blank", name, blank)
     classroom.submit("slip", name, classroom.solved("slip", name, edit))
-    report = classroom.run("grade", name)
+    report = grade(course, name, folder=None, only=None, limit=600)
     assert classroom.lost("right", name) == set()
     assert re.search(r"blank +0 / 25 +0 to mark by hand +nothing was answered", report)
     assert classroom.lost("slip", name) == costs

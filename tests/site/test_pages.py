@@ -1,5 +1,6 @@
 """Every page of the built site."""
 
+import re
 from functools import cache
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
@@ -34,7 +35,7 @@ def parse(path):
 
 @cache
 def anchors(path):
-    return {element["id"] for element in parse(path).select("[id]")}
+    return set(re.findall(r'<[^<>]*\sid="([^"]+)"', path.read_text(encoding="utf-8")))
 
 
 def test_page_works_in_a_browser_at_both_widths(chromium, html):
