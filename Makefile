@@ -32,7 +32,7 @@ test: lint ## Run every check: library, notebooks, build and browser
 	"$(BIN)/jupyter-book" build .
 	$(PYTEST) -m site tests/site
 
-quick: lint ## Run the lint and the faster unit tests
+quick: $(VENV)/.dev-installed ## Run the faster unit tests
 	$(PYTEST) -m "not slow and not site"
 
 lint: $(VENV)/.dev-installed ## Check style, types and the library's layers

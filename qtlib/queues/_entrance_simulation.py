@@ -38,7 +38,8 @@ def simulate_runs(
             "from the exact law with rvs()"
         )
     lengths, arrivals = np.empty(runs), np.empty(runs, dtype=np.int64)
-    gaps = np.zeros(level + _CHUNK)  # the last K gaps of the previous chunk, then the fresh ones
+    padded = np.zeros(level + _CHUNK + 1)  # a run may begin just past the end of a chunk
+    gaps = padded[:-1]  # the last K gaps of the previous chunk, then the fresh ones
     fresh = gaps[level:]
     done, last, elapsed = 0, -1, 0.0  # `last` is the index in `fresh` that ended the previous run
     while done < runs:
@@ -47,7 +48,7 @@ def simulate_runs(
         first = max(last + level, 0)
         crowded = _moving_sums(gaps, level - 1)[-_CHUNK:][first:] < load
         cuts = np.append(last, first + _spaced_out(crowded, level)[: runs - done])
-        spans = np.add.reduceat(np.append(fresh, 0.0), np.maximum(cuts + 1, 0))
+        spans = np.add.reduceat(padded[level:], np.maximum(cuts + 1, 0))
         spans[0] += elapsed
         found = slice(done, done + cuts.size - 1)
         lengths[found], arrivals[found] = spans[:-1], cuts[1:] - cuts[:-1]
