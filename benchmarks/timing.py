@@ -33,5 +33,6 @@ def cpu_seconds(job: Callable[[], object], repeats: int = 5) -> float:
 
 def in_new_process(function: Callable[..., T], *arguments: Any) -> T:
     """Call a function in a fresh interpreter, with its own imports and its own peak memory."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    # A spawned process would start with the peak of this one.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
         return pool.submit(function, *arguments).result()
