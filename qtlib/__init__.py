@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from qtlib._errors import AccuracyWarning, UnstableError
 from qtlib.laws.adapter import law
 from qtlib.laws.base import Law
+from qtlib.laws.continuous import Gamma, Lognormal, Uniform
 from qtlib.laws.counts import Logarithmic
 from qtlib.laws.discrete import Deterministic, Discrete, Empirical
 from qtlib.laws.exponential import Erlang, Exponential
@@ -29,7 +30,7 @@ from qtlib.queues.impatient_mmc import ImpatientMMc
 from qtlib.queues.machine_repair import MachineRepair
 from qtlib.queues.mg1 import MG1
 from qtlib.queues.mginf import MGInf
-from qtlib.queues.mmc import MMc
+from qtlib.queues.mmc import MM1, MMc
 from qtlib.queues.part import Part
 from qtlib.queues.pipeline_runs import PipelineRuns
 from qtlib.queues.pipelines import Pipelines
@@ -94,6 +95,7 @@ if TYPE_CHECKING:
 __all__ = [
     "GIG1",
     "MG1",
+    "MM1",
     "AccuracyWarning",
     "BirthDeath",
     "Block",
@@ -113,6 +115,7 @@ __all__ = [
     "Fleet",
     "GIGc",
     "GIMc",
+    "Gamma",
     "HyperErlang",
     "ImpatientMG1",
     "ImpatientMMc",
@@ -120,6 +123,7 @@ __all__ = [
     "LinedProcess",
     "Log",
     "Logarithmic",
+    "Lognormal",
     "MGInf",
     "MMc",
     "MachineRepair",
@@ -156,6 +160,7 @@ __all__ = [
     "TailApproximation",
     "TimeVaryingMG1",
     "TwoSpeedMG1",
+    "Uniform",
     "UnreliableMG1",
     "UnstableError",
     "assert_quoted",

@@ -26,6 +26,14 @@ def real(name: str, value: object) -> float:
     return float(value)
 
 
+def finite(name: str, value: object) -> float:
+    """A finite number of either sign."""
+    number = real(name, value)
+    if not isfinite(number):
+        raise ValueError(f"{name} must be finite, got {value}")
+    return number
+
+
 def positive(name: str, value: object) -> float:
     """A finite number above zero."""
     number = real(name, value)

@@ -34,6 +34,11 @@ class Law(ABC):
     (0.5, 0.5)
     >>> wait.sf([0, 1, 2]).round(4)
     array([0.5   , 0.1839, 0.0677])
+
+    Multiply by a number to change the unit, and add one to shift every value:
+
+    >>> (wait * 60 + 2).mean()
+    32.0
     """
 
     # The relative noise in `sf`. A law that is computed on a grid has more.
@@ -137,6 +142,27 @@ class Law(ABC):
         edges = edges[edges <= points.max(initial=0)]
         before = np.append(0, np.cumsum(integrate_panels(self.sf, edges)))
         return check.unwrap(before[np.searchsorted(edges, points)])
+
+    def __add__(self, shift: float) -> "Law":
+        return self._affine(1.0, check.finite("what is added to a distribution", shift))
+
+    def __sub__(self, shift: float) -> "Law":
+        return self + -check.finite("what is taken from a distribution", shift)
+
+    def __mul__(self, scale: float) -> "Law":
+        return self._affine(check.positive("the factor that scales a distribution", scale), 0.0)
+
+    def __truediv__(self, divisor: float) -> "Law":
+        return self * (1 / check.positive("the divisor of a distribution", divisor))
+
+    __radd__, __rmul__ = __add__, __mul__
+    __array_ufunc__ = None  # so that a numpy number on the left defers to these
+
+    def _affine(self, scale: float, shift: float) -> "Law":
+        """The distribution of scale X + shift. A family that contains it overrides this."""
+        from qtlib.laws.affine import Affine  # itself a Law, so it cannot be imported above
+
+        return self if (scale, shift) == (1, 0) else Affine(self, scale, shift)
 
     def __repr__(self) -> str:
         return f"<law with mean {self.mean():.6g} and standard deviation {self.std():.6g}>"

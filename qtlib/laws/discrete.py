@@ -71,6 +71,10 @@ class Discrete(Law):
         draws = self._values[np.searchsorted(self._at_most[:-1], rng.random(size), side="right")]
         return draws.astype(np.int64) if self._whole else draws
 
+    def _affine(self, scale: float, shift: float) -> Law:
+        values = scale * self._values + shift
+        return Discrete(values, self._probs) if values.size > 1 else Deterministic(values[0])
+
 
 class Deterministic(Discrete):
     """Always takes `value`.
@@ -83,7 +87,7 @@ class Deterministic(Discrete):
     """
 
     def __init__(self, value: float) -> None:
-        super().__init__([check.array("value", check.real("value", value), finite=True)], [1.0])
+        super().__init__([check.finite("value", value)], [1.0])
 
     @property
     def value(self) -> float:

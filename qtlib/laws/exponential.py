@@ -9,10 +9,10 @@ from scipy import special
 from qtlib import _checks as check
 from qtlib._types import Floats
 from qtlib.laws.base import Law
-from qtlib.numerics.poisson import poisson_pmf
+from qtlib.laws.continuous import GammaFamily
 
 
-class Erlang(Law):
+class Erlang(GammaFamily):
     """The sum of `phases` independent exponential stages, with total mean `mean`.
 
     Examples
@@ -24,8 +24,7 @@ class Erlang(Law):
 
     def __init__(self, phases: int, mean: float) -> None:
         self._phases = check.count("phases", phases, minimum=1)
-        self._mean = check.positive("mean", mean)
-        self._rate = self._phases / self._mean
+        super().__init__(self._phases, check.positive("mean", mean))
 
     @property
     def phases(self) -> int:
@@ -40,38 +39,8 @@ class Erlang(Law):
     def __repr__(self) -> str:
         return f"Erlang(phases={self._phases}, mean={self._mean:g})"
 
-    def support(self) -> tuple[float, float]:
-        return 0.0, inf
-
-    def mean(self) -> float:
-        return self._mean
-
-    def var(self) -> float:
-        return self._mean * self._mean / self._phases
-
-    def _cdf(self, x: Floats) -> Any:
-        return special.gammainc(self._phases, self._rate * x)
-
-    def _sf(self, x: Floats) -> Any:
-        return special.gammaincc(self._phases, self._rate * x)
-
-    def _pdf(self, x: Floats) -> Any:
-        return self._rate * poisson_pmf(self._phases - 1, self._rate * x)
-
-    def _ppf(self, q: Floats) -> Any:
-        return special.gammaincinv(self._phases, q) / self._rate
-
-    def _isf(self, q: Floats) -> Any:
-        return special.gammainccinv(self._phases, q) / self._rate
-
-    def _rvs(self, size: int, rng: np.random.Generator) -> Floats:
-        return rng.gamma(self._phases, 1 / self._rate, size)
-
-    def _higher_moment(self, order: int) -> float:
-        return float(np.prod((self._phases + np.arange(order)) / self._rate))
-
-    def _laplace(self, s: Any) -> Any:
-        return (self._rate / (self._rate + s)) ** self._phases
+    def _affine(self, scale: float, shift: float) -> Law:
+        return super()._affine(scale, shift) if shift else Erlang(self._phases, scale * self._mean)
 
 
 class Exponential(Erlang):
@@ -111,6 +80,9 @@ class Exponential(Erlang):
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Floats:
         return rng.exponential(self._mean, size)
+
+    def _affine(self, scale: float, shift: float) -> Law:
+        return super()._affine(scale, shift) if shift else Exponential(mean=scale * self._mean)
 
 
 class TwoStages(Law):

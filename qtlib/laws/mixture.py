@@ -82,6 +82,10 @@ class Mixture(Law):
     def _laplace(self, s: Any) -> Any:
         return self._average(lambda law: law.laplace(s))
 
+    def _affine(self, scale: float, shift: float) -> Law:
+        weights, laws = zip(*self._parts, strict=True)
+        return Mixture([law._affine(scale, shift) for law in laws], weights)
+
     @cached_property
     def _landmarks(self) -> Floats:
         return np.unique(np.concatenate([law._landmarks for _, law in self._parts]))

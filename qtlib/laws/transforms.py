@@ -14,8 +14,8 @@ from scipy.special import expm1, hyp1f1, log1p
 
 from qtlib._types import Floats
 from qtlib.laws.base import Law
+from qtlib.laws.continuous import GammaFamily
 from qtlib.laws.discrete import Discrete
-from qtlib.laws.exponential import Erlang
 from qtlib.laws.mixture import Mixture
 from qtlib.laws.panels import smooth_edges
 from qtlib.numerics.piecewise import Mesh
@@ -33,8 +33,8 @@ def shortfall(law: Law, s: Any) -> Any:
         return _expanded(law, s)
     if np.ndim(s) == 0:
         return shortfall(law, np.array([s * 1.0]))[0].item()
-    if isinstance(law, Erlang):
-        return -expm1(-law._phases * log1p(s / law._rate))
+    if isinstance(law, GammaFamily):
+        return -expm1(-law._shape * log1p(s / law._rate))
     if isinstance(law, Mixture):
         return law._average(lambda part: shortfall(part, s))
     if isinstance(law, Discrete):

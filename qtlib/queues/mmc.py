@@ -1,7 +1,7 @@
 """The M/M/c queue: Poisson arrivals, exponential service, and a waiting room of any size."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from math import inf, log1p
@@ -190,3 +190,29 @@ class MMc(MarkovServers):
         yield "mean queue", self.queue.mean()
         yield "mean wait", self.wait.mean()
         yield "mean sojourn", self.sojourn.mean()
+
+
+@dataclass(frozen=True, kw_only=True)
+class MM1(MMc):
+    """The M/M/1 queue: Poisson arrivals, and one server with exponential service times.
+
+    It gives all that `MMc` gives.
+
+    Parameters
+    ----------
+    arrival_rate : float
+        Arrivals in a unit of time.
+    service_rate : float
+        Services that the server completes in a unit of time while it is busy.
+    waiting_room : int or inf
+        Waiting places, not counting the server. An arrival who finds them full is lost.
+
+    Examples
+    --------
+    >>> import qtlib as qt
+    >>> till = qt.MM1(arrival_rate=3, service_rate=4)
+    >>> till.utilisation, round(till.number.mean(), 6), round(till.sojourn.mean(), 6)
+    (0.75, 3.0, 1.0)
+    """
+
+    servers: float = field(default=1, init=False, repr=False)

@@ -39,6 +39,10 @@ MODELS = {
         lambda u: {"arrival_rate": 1.5 / u, "service_rate": 1 / u, "servers": 2, "waiting_room": 5},
         lambda m, u: [*timed("wait")(m, u), *count_at(m, u)],
     ),
+    qt.MM1: (
+        lambda u: {"arrival_rate": 1.5 / u, "service_rate": 1 / u, "waiting_room": 5},
+        timed("wait"),
+    ),
     qt.MachineRepair: (
         lambda u: {"machines": 6, "repairers": 2, "failure_rate": 0.3 / u, "repair_rate": 1 / u},
         timed("sojourn"),

@@ -16,6 +16,12 @@ from qtlib.laws.exponential import TwoStages
 TWINS = {
     "exponential": (qt.Exponential(rate=0.25), stats.expon(scale=4)),
     "erlang": (qt.Erlang(3, 6), stats.gamma(3, scale=2)),
+    "gamma": (qt.Gamma(mean=1, sd=2), stats.gamma(0.25, scale=4)),
+    "lognormal": (qt.Lognormal(mean=2, sd=2 * 3**0.5), stats.lognorm(np.log(4) ** 0.5)),
+    "uniform": (qt.Uniform(0.25, 3), stats.uniform(0.25, 2.75)),
+    "shifted": (qt.Erlang(3, 6) / 2 + 0.1, stats.gamma(3, loc=0.1)),
+    "scaled": (np.float64(3) * qt.law(stats.weibull_min(2)), stats.weibull_min(2, scale=3)),
+    "shifted count": (1 + qt.law(stats.poisson(7)), stats.poisson(7, loc=1)),
     "equal stages": (TwoStages(2, 2), stats.gamma(2, scale=0.5)),
     "geometric stages": (ErlangMixture(Geometric(np.log(2), 1), 3), stats.expon(scale=2 / 3)),
     "mixture": (
@@ -58,6 +64,34 @@ def test_draws_follow_the_law_and_the_seed(name):
     assert law.rvs((2, 3), rng=1).shape == (2, 3)
     assert np.isscalar(law.rvs(rng=1))
     assert law.rvs(0, rng=1).size == 0
+
+
+@pytest.mark.parametrize("name", ["gamma", "lognormal", "uniform", "shifted", "scaled"])
+def test_a_seed_gives_the_draws_that_scipy_gives(name):
+    law, twin = TWINS[name]
+    assert_allclose(law.rvs(99, rng=5), twin.rvs(99, np.random.default_rng(5)), rtol=1e-13)
+
+
+@pytest.mark.parametrize("name", ["gamma", "lognormal", "uniform", "shifted"])
+def test_a_queue_cannot_tell_a_law_from_its_scipy_twin(name):
+    ours, theirs = (qt.MG1(arrival_rate=0.2, service=service) for service in TWINS[name])
+    assert_allclose(ours.wait.sf([1, 30]), theirs.wait.sf([1, 30]), rtol=1e-6)
+    assert_allclose(ours.number.pmf([1, 9]), theirs.number.pmf([1, 9]), rtol=1e-6)
+
+
+def test_atoms_survive_a_shift_that_rounds():
+    count = stats.poisson(7)
+    law, k = qt.law(count) * 0.1 + 0.7, np.arange(30)
+    assert_allclose(law.pmf(k * 0.1 + 0.7), count.pmf(k))
+    assert_allclose(law.cdf(k * 0.1 + 0.7), count.cdf(k))
+    assert_allclose(law.cdf(np.nextafter(k * 0.1 + 0.7, 0)), count.cdf(k - 1))
+
+
+def test_a_family_is_kept_where_it_can_be():
+    assert (qt.Exponential(mean=2) * 60).rate == 1 / 120
+    assert (qt.Deterministic(2) * 60 - 5).value == 115
+    assert repr(qt.Uniform(0, 1) * 2 + 1) == "Uniform(1, 3)"
+    assert repr((qt.Exponential(mean=2) + 1) * 3) == "Exponential(mean=2) * 3 + 3"
 
 
 @pytest.mark.parametrize("name", TWINS)
@@ -158,6 +192,11 @@ def test_a_law_does_not_change_with_the_list_it_was_made_from():
         (lambda: qt.Deterministic(np.nan), "value .* nan"),
         (lambda: qt.Discrete([1, 2], [0.5, 0.6]), "probs must sum to 1"),
         (lambda: qt.Discrete([1, 2], [1]), "probs must have 2"),
+        (lambda: qt.Uniform(2, 1), "high must be above low"),
+        (lambda: qt.Gamma(mean=1, sd=0), "sd .* 0"),
+        (lambda: qt.Lognormal(mean=-1, sd=1), "mean .* -1"),
+        (lambda: qt.Erlang(2, 1) * -1, "factor .* -1"),
+        (lambda: qt.Erlang(2, 1) + qt.Erlang(2, 1), "added .* must be a number"),
         (lambda: qt.Empirical([]), "samples"),
         (lambda: qt.Mixture([1, 2], [0.5, 0.5]), r"laws\[0\]"),
         (lambda: qt.Logarithmic(1), "p must"),

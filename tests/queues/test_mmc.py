@@ -1,4 +1,5 @@
 import dataclasses
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -151,3 +152,10 @@ def test_a_model_is_immutable_and_of_limited_size():
 def test_the_table_of_a_model_rounds_its_caption():
     table = qt.MMc(arrival_rate=16 / 60, service_rate=1.25)._repr_html_()
     assert "arrival_rate=0.266667, service_rate=1.25," in table
+
+
+def test_mm1_is_geometric_and_can_be_varied():
+    till = replace(qt.MM1(arrival_rate=1, service_rate=4), arrival_rate=3)
+    assert_allclose(till.number.pmf(range(5)), 0.25 * 0.75 ** np.arange(5))
+    assert replace(till, waiting_room=0).p_loss == pytest.approx(3 / 7)
+    assert repr(till) == "MM1(arrival_rate=3.0, service_rate=4.0, waiting_room=inf)"
