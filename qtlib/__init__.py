@@ -68,6 +68,7 @@ from qtlib.streams.renewal import RenewalProcess
 if TYPE_CHECKING:
     from qtlib.book import (
         Slider,
+        assert_agrees,
         assert_quoted,
         check_answer,
         check_plausible,
@@ -163,6 +164,7 @@ __all__ = [
     "Uniform",
     "UnreliableMG1",
     "UnstableError",
+    "assert_agrees",
     "assert_quoted",
     "batch_means",
     "chain_path",

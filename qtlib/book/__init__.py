@@ -5,13 +5,14 @@ from qtlib.book.explorer import explore
 from qtlib.book.marking import check_answer, check_plausible, own_work
 from qtlib.book.overview import printed_misprints, printed_summary
 from qtlib.book.poisson_picture import plot_poisson_check
-from qtlib.book.quoted import assert_quoted
+from qtlib.book.quoted import assert_agrees, assert_quoted
 from qtlib.book.slider import Slider
 from qtlib.book.style import use_book_style
 from qtlib.book.tables import printed_table
 
 __all__ = [
     "Slider",
+    "assert_agrees",
     "assert_quoted",
     "check_answer",
     "check_plausible",

@@ -1,7 +1,7 @@
 """Captioned grids with footnotes, in the three forms a notebook can show."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from qtlib.book.markup import to_html
 
@@ -25,6 +25,11 @@ class Grid:
     stubs: int
     rows: list[list[Entry]]
 
+    def corrected(self) -> "Grid":
+        """The same grid with our figure alone wherever there are two."""
+        rows = [[Entry(entry.ours or entry.text) for entry in row] for row in self.rows]
+        return replace(self, rows=rows)
+
 
 @dataclass(frozen=True, repr=False)
 class Sheet:
@@ -36,18 +41,23 @@ class Sheet:
     plain: str
     footer: str = ""
     notes: dict[str, str] = field(default_factory=dict)
+    fold: str = ""  # if given, the screen shows the right figures, and the dispute under this line
 
     def __repr__(self) -> str:
         return self.plain
 
     def _repr_html_(self) -> str:
-        parts = [f'<p class="qt-caption"><b>{to_html(self.title)}</b> {to_html(self.caption)}</p>']
-        parts += map(_grid_html, self.grids)
+        caption = f'<p class="qt-caption"><b>{to_html(self.title)}</b> {to_html(self.caption)}</p>'
+        parts = [_grid_html(grid) for grid in self.grids]
         if self.footer:
             parts.append(f'<p class="qt-note">{to_html(self.footer)}</p>')
         for mark, note in self.notes.items():
             parts.append(f'<p class="qt-note"><sup>{mark}</sup> {to_html(note)}</p>')
-        return "\n".join(['<div class="qt-printed">', *parts, "</div>"])
+        if self.fold:
+            corrected = [_grid_html(grid.corrected()) for grid in self.grids]
+            summary = f"<details><summary>{to_html(self.fold)}</summary>"
+            parts = [*corrected, summary, *parts, "</details>"]
+        return "\n".join(['<div class="qt-printed">', caption, *parts, "</div>"])
 
     def _repr_markdown_(self) -> str:
         notes = (f"({mark}) {note}" for mark, note in self.notes.items())

@@ -16,7 +16,8 @@ def printed_table(name: str, compute: Callable[..., Any]) -> Sheet:
 
     A printed figure matches if it is within half a unit of its last place, differs in the last
     digit if it is within two, and is otherwise a misprint. A simulated figure must lie within
-    three standard errors of a fresh simulation of the same size.
+    three standard errors of a fresh simulation of the same size. Where any figure differs, the
+    table shows ours, and the comparison is folded beneath it.
 
     Parameters
     ----------
@@ -82,7 +83,17 @@ def _sheet(listing: Listing, findings: dict[Cell, Finding]) -> Sheet:
         plain="\n".join([title, *(_line(cell, finding) for cell, finding in findings.items())]),
         footer=_tally(list(findings.values())),
         notes={mark: cause for cause, mark in marks.items()},
+        fold=_fold(list(findings.values())),
     )
+
+
+def _fold(findings: list[Finding]) -> str:
+    """The line under which the comparison is folded; none if the two tables are the same."""
+    count = Counter(finding.verdict for finding in findings)
+    if count[MATCH] == len(findings):
+        return ""
+    line = "These figures are recomputed. Compare them with the printed ones"
+    return f"{line} ({count[MISPRINT]} misprinted in our copy)." if count[MISPRINT] else f"{line}."
 
 
 def _tally(findings: list[Finding]) -> str:

@@ -72,7 +72,9 @@ def test_a_cell_passes_only_when_listed_with_the_verdict_it_earns(show, printed,
 def test_a_misprint_shows_both_figures_and_the_cause_in_every_form(show):
     table = show("0.6054", 8 / 13, "misprint")
     page = BeautifulSoup(table._repr_html_(), "html.parser")
-    assert (page.td.s.text, page.td.b.text, page.td.sup.text) == ("0.6054", "0.6154", "a")
+    folded = page.details.td
+    assert page.td.text == "0.6154"
+    assert (folded.s.text, folded.b.text, folded.sup.text) == ("0.6054", "0.6154", "a")
     assert page.select(".qt-note")[-1].text == "a A slip."
     assert page.select_one(".math").text == r"\(a < c\)"
     assert "| 1 | 0.6054 / **0.6154** (a) |" in table._repr_markdown_()
