@@ -67,6 +67,7 @@ from qtlib.streams.renewal import RenewalProcess
 
 if TYPE_CHECKING:
     from qtlib.book import (
+        Diagram,
         Slider,
         assert_agrees,
         assert_quoted,
@@ -79,6 +80,8 @@ if TYPE_CHECKING:
         printed_misprints,
         printed_summary,
         printed_table,
+        queue_diagram,
+        rate_diagram,
         use_book_style,
     )
     from qtlib.data import (
@@ -106,6 +109,7 @@ __all__ = [
     "DeliveryPolicy",
     "DeliveryRun",
     "Deterministic",
+    "Diagram",
     "Discrete",
     "Empirical",
     "Engine",
@@ -188,7 +192,9 @@ __all__ = [
     "printed_misprints",
     "printed_summary",
     "printed_table",
+    "queue_diagram",
     "rare_wait_tail",
+    "rate_diagram",
     "read_counts",
     "read_log",
     "replay",

@@ -1,16 +1,20 @@
-"""What the book's pages need: explorers, printed tables, quoted numbers and the plot style."""
+"""What the book's pages need: explorers, diagrams, printed tables, quoted numbers, plot style."""
 
+from qtlib.book.diagram import Diagram
 from qtlib.book.estimates import error_bars
 from qtlib.book.explorer import explore
 from qtlib.book.marking import check_answer, check_plausible, own_work
 from qtlib.book.overview import printed_misprints, printed_summary
 from qtlib.book.poisson_picture import plot_poisson_check
 from qtlib.book.quoted import assert_agrees, assert_quoted
+from qtlib.book.rate_picture import rate_diagram
+from qtlib.book.schematic import queue_diagram
 from qtlib.book.slider import Slider
 from qtlib.book.style import use_book_style
 from qtlib.book.tables import printed_table
 
 __all__ = [
+    "Diagram",
     "Slider",
     "assert_agrees",
     "assert_quoted",
@@ -23,5 +27,7 @@ __all__ = [
     "printed_misprints",
     "printed_summary",
     "printed_table",
+    "queue_diagram",
+    "rate_diagram",
     "use_book_style",
 ]
