@@ -69,6 +69,7 @@ if TYPE_CHECKING:
     from qtlib.book import (
         Diagram,
         Slider,
+        animate,
         assert_agrees,
         assert_quoted,
         check_answer,
@@ -168,6 +169,7 @@ __all__ = [
     "Uniform",
     "UnreliableMG1",
     "UnstableError",
+    "animate",
     "assert_agrees",
     "assert_quoted",
     "batch_means",

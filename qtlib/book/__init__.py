@@ -3,6 +3,7 @@
 from qtlib.book.diagram import Diagram
 from qtlib.book.estimates import error_bars
 from qtlib.book.explorer import explore
+from qtlib.book.film.animation import animate
 from qtlib.book.marking import check_answer, check_plausible, own_work
 from qtlib.book.overview import printed_misprints, printed_summary
 from qtlib.book.poisson_picture import plot_poisson_check
@@ -16,6 +17,7 @@ from qtlib.book.tables import printed_table
 __all__ = [
     "Diagram",
     "Slider",
+    "animate",
     "assert_agrees",
     "assert_quoted",
     "check_answer",
