@@ -85,8 +85,9 @@ def queue_diagram(
     d.arrow("arrivals", "door", arrivals)
     d.arrow("exit", "departures", departures)
     if lost is not None:
-        overlap = max(door + text_size(lost)[0] * _EM / 2 - 0.65, 0)  # with the servers
-        d.node("lost", door - overlap, -1.05, lost, shape="text")
+        reach = text_size(lost)[0] * _EM / 2
+        x = door if door + reach < 0.4 else -reach  # a long label slants away from the servers
+        d.node("lost", x, -1.05, lost, shape="text")
         d.arrow("door", "lost", colour="C1")
     if abandon is not None:
         d.node("abandon", back / 2, 1.05, abandon, shape="text")

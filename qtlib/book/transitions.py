@@ -9,14 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from qtlib import ImpatientMMc, MachineRepair, MMc, RepairablePair, Spares
 from qtlib import _checks as check
 from qtlib.laws.exponential import Exponential
 from qtlib.processes.birth_death import BirthDeath
 from qtlib.processes.markov_chain import MarkovChain
-from qtlib.queues.impatient_mmc import ImpatientMMc
-from qtlib.queues.machine_repair import MachineRepair
-from qtlib.queues.mmc import MMc
-from qtlib.queues.redundancy import RepairablePair, Spares
 
 _MOST_STATES, _USUAL_TOP = 60, 5
 _GREEK = re.compile(
