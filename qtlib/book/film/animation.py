@@ -37,7 +37,7 @@ def animate(
     run : Run
         From ``model.simulate(...)`` or `replay`: one station, with at most 12 servers and no
         processor sharing. A run does not say which server took whom, so a customer is shown
-        going to the first that is free.
+        going to the first that is free. Breakdowns are not drawn: they show as interruptions.
     alt : str
         What the animation shows, for a reader who cannot see it.
     until : float, optional

@@ -71,17 +71,21 @@
     clear(svg, width, bottom + (losses ? 54 : 2));
 
     const [margin, gap] = narrow ? [26, 16] : [70, 44];
-    const desks = width - (narrow ? 44 : 84) - columns * pitch;
+    const rightmost = width - (narrow ? 44 : 84) - columns * pitch;
+    const fit = Math.max(1, Math.floor((rightmost - gap - margin) / PLACE));
+    // If people are turned away just when the line is at its longest, that is the room's size.
+    const longest = Math.max(...scenes.map(({ line }) => line.length));
+    const refusals = scenes.filter(({ gone }) => Object.values(gone).includes("turned away"));
+    const whenFull = refusals.length && refusals.every(({ line }) => line.length === longest);
+    const walled = whenFull && longest <= fit;
+    const places = walled ? longest : fit;
+    const spare = ((fit - places) * PLACE) / 2; // a small room is centred
+    const desks = rightmost - spare;
+    const front = desks - gap;
     const desk = (i) => [
       desks + Math.floor(i / rows) * pitch + DESK / 2,
       top + (i % rows) * pitch + DESK / 2,
     ];
-    // If people are turned away just when the line is at its longest, that is the room's size.
-    const longest = Math.max(...scenes.map(({ line }) => line.length));
-    const refusals = scenes.filter(({ gone }) => Object.values(gone).includes("turned away"));
-    const full = refusals.length && refusals.every(({ line }) => line.length === longest);
-    const front = desks - gap;
-    const places = Math.min(full ? longest : Infinity, Math.floor((front - margin) / PLACE));
     const back = front - places * PLACE;
     const place = (i) => [front - (i + 0.5) * PLACE, middle];
     const door = Math.max(back - 70, 6);
@@ -93,11 +97,11 @@
       const [y, bend] = [desk(i)[1], front + gap / 2];
       const d = `M${front} ${middle}C${bend} ${middle} ${bend} ${y} ${desks} ${y}`;
       add(svg, "path", { class: "qt-route", d });
-      arrow(desks + columns * pitch - 2, width - (narrow ? 10 : 26), y);
+      arrow(desks + columns * pitch - 2, width - spare - (narrow ? 10 : 26), y);
     }
     const box = (x, y, w) =>
       add(svg, "rect", { class: "qt-place", x, y: y - DESK / 2, width: w, height: DESK, rx: 7 });
-    if (full) for (let i = 1; i <= places; i++) box(front - i * PLACE, middle, PLACE);
+    if (walled) for (let i = 1; i <= places; i++) box(front - i * PLACE, middle, PLACE);
     else box(back, middle, front - back);
     const waiting = add(svg, "text", { x: (back + front) / 2, y: middle - DESK / 2 - 12 });
     const more = add(svg, "text", { x: place(places - 1)[0], y: middle, "font-weight": 600 });
@@ -119,7 +123,7 @@
         const inLine = turn < 0 ? [door + 14] : place(Math.min(turn, places - 1));
         const [x, y = middle] = seat < 0 ? inLine : desk(seat);
         const out = [Math.max(x, 44), bottom + 17];
-        const at = how === "served" ? [width - (narrow ? 24 : 44), y - 3] : out;
+        const at = how === "served" ? [width - spare - (narrow ? 24 : 44), y - 3] : out;
         exits.set(number, { index, how, at, labelled: how !== "served" && !lost++ });
       }
     });
@@ -151,7 +155,8 @@
     return (index, t) => {
       if (index !== arranged) arrange((arranged = index));
       customers.forEach(({ bar, done }, i) => {
-        const share = index && !(exits.get(i + 1)?.index <= index) ? shareDone(film.progress[i], t) : null;
+        const left = exits.get(i + 1)?.index <= index;
+        const share = left ? null : shareDone(film.progress[i], t);
         bar.style.display = share === null ? "none" : "";
         if (share !== null) done.setAttribute("width", BAR * share);
       });
@@ -221,7 +226,7 @@
     let [index, now, frame, painters] = [0, begin, null, []];
     const ended = () => index === last && now >= until;
     const clock = () => `Time ${timeText(film, now)} ${film.unit}`.trim();
-    const sceneAt = (t) => scenes.findLastIndex(({ time }) => time <= t);
+    const sceneAt = (t) => Math.max(0, scenes.findLastIndex(({ time }) => time <= t));
 
     function show(t, scene = t >= until ? last : sceneAt(t)) {
       [index, now] = [scene, t];
@@ -231,6 +236,7 @@
       part("back").ariaDisabled = index === 0 && now === begin;
       part("step").ariaDisabled = ended();
       slider.value = (1000 * (now - begin)) / (until - begin);
+      slider.style.setProperty("--played", `${slider.value / 10}%`);
     }
 
     // A screen reader hears only what the reader asks for, and nothing while the film plays.
@@ -266,7 +272,7 @@
     const restart = () => stopAtScene(0);
     const actions = { play: playOrPause, back, step, restart };
     for (const [name, action] of Object.entries(actions)) part(name).onclick = action;
-    slider.oninput = () => stopAt(slider.value === slider.max ? until : begin + (slider.value / 1000) * (until - begin));
+    slider.oninput = () => stopAt(until - (1 - slider.value / 1000) * (until - begin));
 
     const keys = { ArrowRight: step, ArrowUp: step, ArrowLeft: back, ArrowDown: back, Home: restart };
     keys.End = () => stopAt(until);
