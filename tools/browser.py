@@ -1,5 +1,6 @@
 """Open a built page in Chromium and say what is wrong with it."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -7,6 +8,8 @@ from playwright.sync_api import Browser, Page, Playwright, Route, ViewportSize
 
 DESKTOP = ViewportSize(width=1440, height=1000)
 PHONE = ViewportSize(width=390, height=800)
+_PADDING = 2  # pixels beside a display, which can be cut off without hiding any of it
+_WRAPPER = re.compile(r"\\(begin|end)\{split\}")  # Sphinx adds it to the author's TeX
 _CHECKS = Path(__file__).with_name("page_checks.js").read_text(encoding="utf-8")
 
 
@@ -50,6 +53,25 @@ def layout_faults(page: Page) -> list[str]:
     """Unrendered maths, images that are broken or undescribed, and anything that overflows."""
     faults: list[str] = page.evaluate(_CHECKS)
     return faults
+
+
+def displayed_formulas(page: Page) -> list[tuple[str, int]]:
+    """The TeX of each display, and the pixels of it that only scrolling sideways reveals."""
+    found = page.evaluate(
+        """() => {
+            const displays = [...document.querySelectorAll("article div.math")];
+            for (const fold of document.querySelectorAll("article details:has(div.math)")) {
+                fold.open = true;
+            }
+            return [...MathJax.startup.document.math]
+                .filter(item => displays.includes(item.typesetRoot.closest("div.math")))
+                .map(({ math, typesetRoot: box }) => [math, box.scrollWidth - box.clientWidth]);
+        }"""
+    )
+    return [
+        (" ".join(_WRAPPER.sub("", tex).split()), excess if excess > _PADDING else 0)
+        for tex, excess in found
+    ]
 
 
 def slider_faults(page: Page) -> list[str]:

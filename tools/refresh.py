@@ -14,9 +14,11 @@ import nbformat
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
 from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell
 from traitlets.config import Config
 
 ROOT = Path(__file__).resolve().parents[1]
+FAILURES = (CellExecutionError, CellTimeoutError, DeadKernelError, OSError, ValueError)
 CHECKED = "nbval-check-output"
 FOLDED = {"remove-cell", "remove-input", "hide-input", "hide-cell"}
 # Metadata that editors and converters leave behind.
@@ -68,11 +70,12 @@ def normalise(notebook: NotebookNode) -> None:
                     output.execution_count = tables
 
 
-def refresh(path: Path) -> None:
-    """Run the notebook in a new kernel, and rewrite the file only if every cell succeeds."""
+def execute(path: Path, *, static: bool = False, setup: str = "") -> NotebookNode:
+    """Run `setup` and then the notebook in a new kernel; `static` runs it as the site does."""
     notebook = read(path)
-    environment = {name: value for name, value in os.environ.items() if name != "QTLIB_STATIC"}
-    environment["PYTHONPATH"] = str(ROOT)  # this checkout's qtlib, whichever one is installed
+    notebook.cells.insert(0, new_code_cell(setup))
+    # The path makes it this checkout's qtlib, whichever one is installed.
+    environment = os.environ | {"PYTHONPATH": str(ROOT), "QTLIB_STATIC": str(int(static))}
     NotebookClient(
         notebook,
         kernel_name="python3",
@@ -86,9 +89,18 @@ def refresh(path: Path) -> None:
         for output in cell.get("outputs", []):
             if output.get("name") == "stderr":
                 raise ValueError(f"a cell wrote to stderr, which fails the build:\n{output.text}")
+    del notebook.cells[0]
+    return notebook
+
+
+def store(notebook: NotebookNode, path: Path) -> None:
     normalise(notebook)
-    text = nbformat.writes(notebook)
-    path.write_text(text + "\n", encoding="utf-8", newline="\n")
+    path.write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")
+
+
+def refresh(path: Path) -> None:
+    """Run the notebook, and rewrite the file only if every cell succeeds."""
+    store(execute(path), path)
 
 
 def main() -> int:
@@ -99,13 +111,7 @@ def main() -> int:
         began = time.perf_counter()
         try:
             refresh(page)
-        except (
-            CellExecutionError,
-            CellTimeoutError,
-            DeadKernelError,
-            OSError,
-            ValueError,
-        ) as error:
+        except FAILURES as error:
             print(f"{page} is unchanged: {error}", file=sys.stderr)
             status = 1
         else:
