@@ -5,6 +5,7 @@ from playwright.sync_api import sync_playwright
 
 from tools.browser import find_chromium
 from tools.refresh import METADATA
+from tools.scratch import ROOT, built_page
 
 
 @pytest.fixture(scope="module")
@@ -16,6 +17,13 @@ def chromium(unavailable):
         browser = playwright.chromium.launch(executable_path=executable)
         yield browser
         browser.close()
+
+
+@pytest.fixture(scope="session")
+def site(unavailable):
+    if not built_page(ROOT, "index").exists():
+        unavailable("the site is not built: run `make book`")
+    return built_page(ROOT, "index").parent
 
 
 @pytest.fixture(scope="session")

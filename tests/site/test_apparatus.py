@@ -86,6 +86,25 @@ def test_numbers_follow_the_chapter_folders_and_terms_are_indexed(book):
     assert numbers(book, LATER) == ["Theorem 10.1", "(10.1)", "Exercise 10.1"]
 
 
+def test_chapter_zero_is_numbered_and_examples_and_quick_checks_disturb_no_count(tmp_path):
+    pages = ["chapters/00-first-steps/01-x.md", "chapters/00-first-steps/02-y.md"]
+    check = "\n\n:::{admonition} Quick check\n:class: quick-check\nWhy?\n:::"
+    scratch.create(tmp_path, pages)
+    (tmp_path / pages[0]).parent.mkdir(parents=True)
+    for number, page in enumerate(pages):
+        examples = "".join(
+            f"\n\n:::{{prf:example}} By hand\n:label: e{number}{letter}\nSo.\n:::"
+            for letter in "ab"
+        )
+        links = "See {prf:ref}`e0b` and {numref}`p0-task`."
+        (tmp_path / page).write_text(f"# Steps\n\n{links}{examples}{check}{results(f'p{number}')}")
+    build(tmp_path)
+    first = ["Example 0.1", "Example 0.2", "Theorem 0.1", "(0.1)", "Exercise 0.1"]
+    second = ["Example 0.3", "Example 0.4", "Theorem 0.2", "(0.2)", "Exercise 0.2"]
+    assert [numbers(tmp_path, page) for page in pages] == [first, second]
+    assert "See Example 0.2 and Exercise 0.1." in parse(tmp_path, pages[1]).text
+
+
 def test_launch_buttons_wait_for_an_address(book):
     set_address(book, "")
     build(book)

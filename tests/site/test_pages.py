@@ -1,5 +1,7 @@
 """Every page of the built site."""
 
+import json
+import os
 import re
 from functools import cache
 from pathlib import Path
@@ -17,13 +19,6 @@ pytestmark = pytest.mark.site
 PAGES = [*parse_toc_yaml(ROOT / "_toc.yml"), "genindex", "search"]
 
 
-@pytest.fixture
-def site(unavailable):
-    if not built_page(ROOT, "index").exists():
-        unavailable("the site is not built: run `make book`")
-    return built_page(ROOT, "index").parent
-
-
 @pytest.fixture(params=PAGES)
 def html(request, site):
     return built_page(ROOT, request.param)
@@ -38,13 +33,34 @@ def anchors(path):
     return set(re.findall(r'<[^<>]*\sid="([^"]+)"', path.read_text(encoding="utf-8")))
 
 
-def test_page_works_in_a_browser_at_both_widths(chromium, html):
-    page, errors = browser.open_page(chromium, html)
-    faults = browser.layout_faults(page) + browser.slider_faults(page)
-    page.set_viewport_size(browser.PHONE)
-    faults += [f"on a phone, {fault}" for fault in browser.layout_faults(page)]
-    page.close()
-    assert errors + faults == []
+@pytest.fixture(scope="module")
+def visit(chromium, tmp_path_factory):
+    """A page's faults, and its displayed formulas on a phone.
+
+    Typesetting is slow, so a run opens each page once and its workers share what they saw.
+    """
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+
+    def look(html):
+        record = shared / f"{'-'.join(html.relative_to(ROOT).parts)}.json"
+        if not record.exists():
+            page, errors = browser.open_page(chromium, html)
+            faults = browser.layout_faults(page) + browser.slider_faults(page)
+            page.set_viewport_size(browser.PHONE)
+            faults += [f"on a phone, {fault}" for fault in browser.layout_faults(page)]
+            formulas = browser.displayed_formulas(page)
+            page.close()
+            (own / "visit.json").write_text(json.dumps([errors + faults, formulas]))
+            (own / "visit.json").replace(record)  # so that no other worker reads half of it
+        return json.loads(record.read_text())
+
+    return look
+
+
+def test_page_works_in_a_browser_at_both_widths(visit, html):
+    faults, _ = visit(html)
+    assert faults == []
 
 
 def test_no_internal_link_is_broken(html):
@@ -85,3 +101,15 @@ def test_axe_finds_nothing_serious_on_the_welcome_page(chromium, site):
 def test_axe_would_find_faint_text(chromium, tmp_path):
     (tmp_path / "faint.html").write_text("<p style='color: #ccc; background: #fff'>faint</p>")
     assert "color-contrast" in "".join(accessibility.findings(chromium, tmp_path / "faint.html"))
+
+
+# Last, when the pages have been visited.
+def test_few_displayed_formulas_scroll_sideways_on_a_phone(visit, site):
+    formulas = [
+        (page, tex, excess)
+        for page in PAGES
+        if re.match(r"chapters/\d+-[^/]+/\d+-", page)
+        for tex, excess in visit(built_page(ROOT, page))[1]
+    ]
+    wide = [f"{page}, by {excess} px: {tex[:60]}" for page, tex, excess in formulas if excess]
+    assert len(wide) < len(formulas) / 10, "\n".join(wide)

@@ -1,0 +1,89 @@
+"""Teachers link to pages and assign exercises by number, so those of a release never move.
+
+`released.json` gives each released page, and the number of each exercise on it by label.
+"""
+
+import json
+import re
+from collections import Counter
+from pathlib import Path
+
+import pytest
+from bs4 import BeautifulSoup
+from sphinx_external_toc.parsing import parse_toc_yaml
+
+from tools.refresh import read
+from tools.scratch import ROOT, built_page
+
+RELEASED = json.loads(Path(__file__).with_name("released.json").read_text(encoding="utf-8"))
+EXERCISE = re.compile(r"^ *[:`]{3,}\{exercise(?:-start)?\}.*\n((?: *:[\w-]+:.*\n)*)", re.MULTILINE)
+
+
+def reading_order(contents, page=None):
+    page = page or contents.root.docname
+    yield re.sub(r"\.(ipynb|md)$", "", page)
+    for child in contents[page].child_files():
+        yield from reading_order(contents, child)
+
+
+def prose(root, page):
+    if (root / f"{page}.md").exists():
+        return (root / f"{page}.md").read_text(encoding="utf-8")
+    cells = read(root / f"{page}.ipynb").cells
+    return "\n\n".join(cell.source for cell in cells if cell.cell_type == "markdown") + "\n"
+
+
+def exercise_numbers(root):
+    """The numbers that the build will give, counted from the sources."""
+    counts, numbers = Counter(), {}
+    for page in reading_order(parse_toc_yaml(root / "_toc.yml")):
+        chapter = re.match(r"chapters/(\d+)-[^/]*/", page)
+        counter, prefix = (int(chapter[1]), f"{int(chapter[1])}.") if chapter else (page, "")
+        numbers[page] = {}
+        for options in EXERCISE.findall(prose(root, page)):
+            if ":nonumber:" not in options:
+                counts[counter] += 1
+                if label := re.search(r":label: *(\S+)", options):
+                    numbers[page][label[1]] = f"{prefix}{counts[counter]}"
+    return numbers
+
+
+def moved(released, now):
+    gone = [f"{page} is gone" for page in released if page not in now]
+    return gone + [
+        f"{page}: {label} was {number} and is {now[page].get(label, 'gone')}"
+        for page in released
+        if page in now
+        for label, number in released[page].items()
+        if now[page].get(label) != number
+    ]
+
+
+def test_released_pages_and_exercise_numbers_stand():
+    assert moved(RELEASED, exercise_numbers(ROOT)) == []
+
+
+def test_a_new_exercise_on_an_earlier_page_or_a_dropped_page_is_noticed(tmp_path):
+    first, second = "chapters/03-a/01-x", "chapters/03-a/02-y"
+    (tmp_path / first).parent.mkdir(parents=True)
+    (tmp_path / "_toc.yml").write_text(
+        f"format: jb-book\nroot: {first}\nchapters: [file: {second}]"
+    )
+    for page, label in ((first, "new"), (second, "old")):
+        (tmp_path / f"{page}.md").write_text(f":::{{exercise}} A task\n:label: {label}\nDo.\n:::\n")
+    assert moved({second: {"old": "3.1"}, "chapters/z": {}}, exercise_numbers(tmp_path)) == [
+        "chapters/z is gone",
+        f"{second}: old was 3.1 and is 3.2",
+    ]
+
+
+@pytest.mark.site
+@pytest.mark.parametrize("page", RELEASED)
+def test_the_site_shows_the_released_numbers(site, page):
+    html = BeautifulSoup(built_page(ROOT, page).read_text(encoding="utf-8"), "html.parser")
+    shown = {
+        box["id"]: number.text.split()[-1]
+        for box in html.select(".exercise[id]")
+        if (number := box.select_one(".caption-number"))
+    }
+    assert moved({page: RELEASED[page]}, {page: shown}) == []
