@@ -5,7 +5,14 @@ parts:
     chapters:
       - file: chapters/front/notation
       - file: chapters/front/which-model
-  - caption: Gnedenko and Kovalenko
+  - caption: First steps
+    chapters:
+      - file: chapters/00-first-steps/index
+        sections:
+          - file: chapters/00-first-steps/01-what-a-queue-is
+          - file: chapters/00-first-steps/02-mm1
+          - file: chapters/00-first-steps/03-toolbox
+  - caption: The core (Gnedenko and Kovalenko)
     chapters:
       - file: chapters/01-markov-queues/index
         sections:
@@ -53,26 +60,26 @@ parts:
           - file: chapters/06-simulation/02-simulating-processes
           - file: chapters/06-simulation/03-output-analysis
           - file: chapters/06-simulation/04-blocks-and-corrections
-  - caption: Prabhu
+  - caption: Storage (Prabhu)
     chapters:
       - file: chapters/07-storage/index
         sections:
           - file: chapters/07-storage/01-dam
           - file: chapters/07-storage/02-transient-law
-  - caption: Carrillo
+  - caption: Repair pipelines (Carrillo)
     chapters:
       - file: chapters/08-palm/index
         sections:
           - file: chapters/08-palm/01-pipelines
           - file: chapters/08-palm/02-batches-and-spares
           - file: chapters/08-palm/03-initial-conditions
-  - caption: Rockower
+  - caption: M/G/∞ over time (Rockower)
     chapters:
       - file: chapters/09-characteristic-functional/index
         sections:
           - file: chapters/09-characteristic-functional/01-functional
           - file: chapters/09-characteristic-functional/02-averages-and-departures
-  - caption: Jansen
+  - caption: First passage (Jansen)
     chapters:
       - file: chapters/10-first-entrance/index
         sections:
