@@ -36,6 +36,7 @@ sphinx:
     book_numbering: _ext
     book_offline: _ext
     book_reference: _ext
+    book_search: _ext
     book_strict: _ext
     book_typography: _ext
   recursive_update: true

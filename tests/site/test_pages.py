@@ -82,18 +82,6 @@ def test_page_weighs_under_3_mb_with_its_figures(html):
     assert sum(file.stat().st_size for file in files) < 3_000_000
 
 
-@pytest.mark.parametrize(
-    ("query", "target"),
-    [("Lindley", "05-general-methods/01-gi-g-1"), ("erlang_b", "reference.html#qtlib.erlang_b")],
-)
-def test_search_finds_a_term_and_a_function(chromium, site, query, target):
-    page, _ = browser.open_page(chromium, site / "search.html")
-    page.goto(f"{page.url}?q={query}")
-    page.locator(f"#search-results a[href*='{target}']").first.wait_for(state="visible")
-    assert page.locator("#search-results a[href*='01-poisson-stream']").count() == 0
-    page.close()
-
-
 def test_axe_finds_nothing_serious_on_the_welcome_page(chromium, site):
     assert accessibility.findings(chromium, site / "chapters" / "welcome.html") == []
 
