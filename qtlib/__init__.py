@@ -3,7 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from qtlib import formulas as formulas
 from qtlib._errors import AccuracyWarning, UnstableError
+from qtlib.formulas import erlang_b, erlang_c
 from qtlib.laws.adapter import law
 from qtlib.laws.base import Law
 from qtlib.laws.continuous import Gamma, Lognormal, Uniform
@@ -12,53 +14,56 @@ from qtlib.laws.discrete import Deterministic, Discrete, Empirical
 from qtlib.laws.exponential import Erlang, Exponential
 from qtlib.laws.hyper_erlang import HyperErlang
 from qtlib.laws.mixture import Mixture
+from qtlib.planning.delivery import DeliveryPolicy, DeliveryRun
+from qtlib.planning.fleet import Fleet
+from qtlib.planning.part import Part
+from qtlib.planning.staffing import Staffing
+from qtlib.planning.stock import StockCurve
 from qtlib.processes.birth_death import BirthDeath
 from qtlib.processes.lined import LinedProcess
 from qtlib.processes.markov_chain import MarkovChain
 from qtlib.processes.markov_model import MarkovModel
 from qtlib.processes.piecewise_linear import PiecewiseLinear
 from qtlib.processes.semi_markov import SemiMarkov
-from qtlib.queues.delivery import DeliveryPolicy, DeliveryRun
-from qtlib.queues.erlang import erlang_b, erlang_c
-from qtlib.queues.first_entrance import FirstEntranceTime, TailApproximation, first_entrance_time
-from qtlib.queues.fleet import Fleet
-from qtlib.queues.gig1 import GIG1
-from qtlib.queues.gigc import GIGc
-from qtlib.queues.gimc import GIMc
-from qtlib.queues.impatient_mg1 import ImpatientMG1
-from qtlib.queues.impatient_mmc import ImpatientMMc
-from qtlib.queues.machine_repair import MachineRepair
-from qtlib.queues.mg1 import MG1
-from qtlib.queues.mginf import MGInf
-from qtlib.queues.mmc import MM1, MMc
-from qtlib.queues.part import Part
-from qtlib.queues.pipeline_runs import PipelineRuns
-from qtlib.queues.pipelines import Pipelines
-from qtlib.queues.priority_loss import PriorityLoss
-from qtlib.queues.priority_mg1 import PriorityMG1
-from qtlib.queues.redundancy import RepairablePair, Spares
-from qtlib.queues.staffing import Staffing
-from qtlib.queues.state_dependent import StateDependentMG1
-from qtlib.queues.stock_curve import StockCurve
-from qtlib.queues.time_varying import TimeVaryingMG1
-from qtlib.queues.two_speed import TwoSpeedMG1
-from qtlib.queues.unreliable import UnreliableMG1
-from qtlib.simulation.availability import Breakdowns, Schedule
-from qtlib.simulation.clock_paths import ClockPath, piecewise_linear_path, semi_markov_path
+from qtlib.queues.first_entrance.distribution import (
+    FirstEntranceTime,
+    TailApproximation,
+    first_entrance_time,
+)
+from qtlib.queues.general.gig1 import GIG1
+from qtlib.queues.general.gigc import GIGc
+from qtlib.queues.general.gimc import GIMc
+from qtlib.queues.infinite_server.model import MGInf
+from qtlib.queues.infinite_server.pipelines import Pipelines
+from qtlib.queues.infinite_server.simulation import PipelineRuns
+from qtlib.queues.markov.impatient import ImpatientMMc
+from qtlib.queues.markov.machine_repair import MachineRepair
+from qtlib.queues.markov.mmc import MM1, MMc
+from qtlib.queues.markov.priority_loss import PriorityLoss
+from qtlib.queues.markov.redundancy import RepairablePair, Spares
+from qtlib.queues.mg1.impatient import ImpatientMG1
+from qtlib.queues.mg1.model import MG1
+from qtlib.queues.mg1.priority import PriorityMG1
+from qtlib.queues.mg1.state_dependent import StateDependentMG1
+from qtlib.queues.mg1.time_varying import TimeVaryingMG1
+from qtlib.queues.mg1.two_speed import TwoSpeedMG1
+from qtlib.queues.mg1.unreliable import UnreliableMG1
 from qtlib.simulation.corrections import stationary_correction
-from qtlib.simulation.engine import Block, Engine
 from qtlib.simulation.estimate import Estimate
+from qtlib.simulation.events.availability import Breakdowns, Schedule
+from qtlib.simulation.events.engine import Block, Engine
+from qtlib.simulation.events.network import Network
+from qtlib.simulation.events.source import Source
+from qtlib.simulation.events.station import Station
 from qtlib.simulation.experiments import replicate, run_to_precision
 from qtlib.simulation.intervals import batch_means, estimate_mean, estimate_ratio
-from qtlib.simulation.markov_paths import chain_path, markov_path
-from qtlib.simulation.network import Network
-from qtlib.simulation.path import Path
+from qtlib.simulation.paths.clocks import ClockPath, piecewise_linear_path, semi_markov_path
+from qtlib.simulation.paths.markov import chain_path, markov_path
+from qtlib.simulation.paths.path import Path
 from qtlib.simulation.rare_waits import rare_wait_tail
 from qtlib.simulation.replay import replay
 from qtlib.simulation.run import Run
 from qtlib.simulation.sample import Sample
-from qtlib.simulation.source import Source
-from qtlib.simulation.station import Station
 from qtlib.streams.merged import MergedStream
 from qtlib.streams.mixed import MixedPoissonProcess
 from qtlib.streams.poisson import PoissonProcess
@@ -96,6 +101,8 @@ if TYPE_CHECKING:
         read_counts,
         read_log,
     )
+
+__version__ = "0.1.0"
 
 __all__ = [
     "GIG1",
@@ -217,4 +224,4 @@ def __getattr__(name: str) -> object:
 
 
 def __dir__() -> list[str]:
-    return list(__all__)
+    return [*__all__, "formulas"]

@@ -1,15 +1,22 @@
 """Argument checks. Each returns the cleaned value, or raises an error that names the argument."""
 
+import inspect
 import reprlib
+from collections.abc import Callable, Sequence
+from functools import wraps
 from math import inf, isfinite
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from qtlib._errors import UnstableError
 from qtlib._types import Floats, Seed, Values
+
+T = TypeVar("T")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Rates 0.3 and 0.1 at three servers mean utilisation 1, although the floats fall a hair short.
 _FULL = 1 - 4 * np.finfo(float).eps
@@ -63,14 +70,13 @@ def count(name: str, value: object, minimum: int = 0, maximum: float = inf) -> i
     number = real(name, value)
     if not (isfinite(number) and number.is_integer() and number >= minimum):
         raise ValueError(f"{name} must be a whole number >= {minimum}, got {value}")
-    if number > maximum:
-        raise ValueError(f"{name} is limited to {maximum:,.0f}, got {number:,.0f}")
+    size(name, number, maximum)
     return int(number)
 
 
-def count_or_inf(name: str, value: object, minimum: int = 0) -> float:
+def count_or_inf(name: str, value: object, minimum: int = 0, maximum: float = inf) -> float:
     """A whole number, or infinity for "no limit"."""
-    return inf if real(name, value) == inf else count(name, value, minimum)
+    return inf if real(name, value) == inf else count(name, value, minimum, maximum)
 
 
 def array(
@@ -115,6 +121,57 @@ def probabilities(name: str, values: object, length: int) -> Floats:
     return shares / total
 
 
+def warm_up(value: object) -> float:
+    """The share of a run that its estimates ignore."""
+    if not 0 <= (number := real("warm_up", value)) < 1:
+        raise ValueError(f"warm_up is a share of the run, from 0 to below 1, got {value}")
+    return number
+
+
+def level(value: object) -> float:
+    """A confidence level."""
+    if not 0 < (number := real("level", value)) < 1:
+        raise ValueError(f"level must be between 0 and 1, such as 0.95, got {value}")
+    return number
+
+
+def list_of(name: str, values: object, kind: type[T]) -> tuple[T, ...]:
+    """One or more objects of the given kind."""
+    if not isinstance(values, Sequence) or not all(isinstance(v, kind) for v in values):
+        raise TypeError(f"{name} must be a list of qt.{kind.__name__}, got {reprlib.repr(values)}")
+    if not values:
+        raise ValueError(f"{name} must not be empty: give at least one")
+    return tuple(values)
+
+
+def times(name: str, values: ArrayLike) -> Floats:
+    """Times in increasing order; ties are allowed."""
+    instants = vector(name, values)
+    for i in np.flatnonzero(np.diff(instants) < 0)[:1]:
+        raise ValueError(
+            f"{name} must be times in increasing order, but {name}[{i + 1}] = {instants[i + 1]:g} "
+            f"follows {instants[i]:g}; sort them, or add them up if they are gaps"
+        )
+    return instants
+
+
+def series(name: str, values: object, low: float = -inf, *, finite: bool = True) -> Floats:
+    """Enough numbers to show a spread."""
+    numbers = array(name, values, low, finite=finite)
+    if numbers.ndim != 1 or numbers.size < 2:
+        raise ValueError(
+            f"{name} must be a flat list of two or more numbers, got shape {numbers.shape}"
+        )
+    return numbers
+
+
+def choice(name: str, value: T, choices: tuple[object, ...]) -> T:
+    """One of a few named options."""
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+    return value
+
+
 def square_matrix(name: str, matrix: Any, row_sum: int) -> Any:
     """A transition matrix (rows sum to 1) or generator (to 0), dense or sparse."""
     if sparse.issparse(matrix):
@@ -148,12 +205,49 @@ def generator(rng: Seed) -> np.random.Generator:
         raise type(error)(message) from None
 
 
-def stable(utilisation: float) -> None:
+def spawn_seeds(rng: Seed, count: int) -> list[np.random.SeedSequence]:
+    """Seeds for independent streams. A generator that is passed in moves on, as after any draw."""
+    entropy = generator(rng).integers(2**63, size=2)
+    return np.random.SeedSequence(entropy.tolist()).spawn(count)
+
+
+def stable(utilisation: ArrayLike) -> None:
     """Refuse a steady state unless the servers can keep up."""
-    if not utilisation < _FULL:
+    if not (highest := np.max(utilisation, initial=0)) < _FULL:
         raise UnstableError(
-            f"no steady state: the utilisation is {utilisation:.10g}, and it must be below 1"
+            f"no steady state: the utilisation is {highest:.10g}, and it must be below 1"
         )
+
+
+def size(what: str, amount: float, limit: float, remedy: str = "") -> None:
+    """Refuse a task that is too large. Every size limit in the library is enforced here."""
+    if not amount <= limit:
+        got, most = (f"{x:,.0f}" if 1 <= x < 1e10 else f"{x:.3g}" for x in (amount, limit))
+        raise ValueError(f"{what} is {got}, and the limit is {most}{remedy and '; '}{remedy}")
+
+
+def keywords(function: Function) -> Function:
+    """Make a method that takes only keywords say what to write when it is called otherwise."""
+
+    @wraps(function)
+    def checked(self: object, *values: object, **given: object) -> object:
+        try:
+            return function(self, *values, **given)
+        except TypeError:
+            names = list(inspect.signature(function).parameters)[1:]
+            if not values and given.keys() <= set(names):
+                raise
+            call = f"{type(self).__name__}.{function.__name__}".removesuffix(".__init__")
+            if not values:
+                unknown = ", ".join(name for name in given if name not in names)
+                advice = f"has no argument {unknown}; it takes {', '.join(names)}"
+            else:
+                pairs = zip((name for name in names if name not in given), values, strict=False)
+                guess = ", ".join(f"{name}={reprlib.repr(value)}" for name, value in pairs)
+                advice = f"takes its arguments by name ({', '.join(names)}), as in {call}({guess})"
+            raise TypeError(f"{call} {advice}") from None
+
+    return cast(Function, checked)
 
 
 def unwrap(result: np.ndarray[Any, Any]) -> Values:

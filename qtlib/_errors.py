@@ -1,5 +1,11 @@
 """The two ways in which qtlib says that it has no trustworthy answer."""
 
+import sys
+import warnings
+
+# Packages whose frames may lie between a user's call and the method that warns.
+_GO_BETWEENS = {"qtlib", "functools", "contextlib", "collections", "numpy", "scipy"}
+
 
 class UnstableError(ValueError):
     """A steady state was asked of a model that has none.
@@ -29,3 +35,11 @@ class AccuracyWarning(UserWarning):
     ...     round(qt.Erlang(2, 1.0).expect(lambda x: x**2), 6)
     1.5
     """
+
+
+def warn(message: str) -> None:
+    """Give an `AccuracyWarning` that points at the user's line, however deep the call."""
+    frame, depth = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in _GO_BETWEENS:
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=depth)

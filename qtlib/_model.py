@@ -1,35 +1,53 @@
-"""The base of every model: immutable, and shown in a notebook as a small table."""
+"""The base of every model: immutable, checked when built, and shown as a small table."""
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from html import escape
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, TypeVar, dataclass_transform
 
+from qtlib import _checks as check
 from qtlib._errors import UnstableError
+from qtlib._html import table_html
+from qtlib._value import Value
+
+T = TypeVar("T")
 
 _LONG_FLOAT = re.compile(r"\d+\.\d{7,}(?:e[-+]\d+)?")
 
 
-class Model(ABC):
-    """Subclasses are frozen, keyword-only dataclasses that validate in `__post_init__`."""
+@dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(field,))
+def immutable(cls: type[T]) -> type[T]:
+    """Make a frozen dataclass that takes keywords only, and that compares as a `Value`."""
+    cls = dataclass(frozen=True, kw_only=True, eq=False)(cls)
+    cls.__init__ = check.keywords(cls.__init__)  # type: ignore[method-assign]
+    return cls
 
-    def _store(self, **checked: object) -> None:
-        """Replace arguments by their checked values, which a frozen dataclass otherwise forbids."""
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+
+class Checked(Value):
+    """An `immutable` class that checks its arguments in `__post_init__`."""
+
+    def _check(self, **checks: Callable[[str, Any], object]) -> None:
+        """Pass each named argument through its check, and keep what that returns."""
+        self._store(**{name: test(name, getattr(self, name)) for name, test in checks.items()})
+
+    def _store(self, **values: object) -> None:
+        vars(self).update(values)  # assignment is forbidden in a frozen dataclass
+
+
+class Model(Checked, ABC):
+    """Something that a notebook shows as a table of its main results."""
 
     @abstractmethod
     def _figures(self) -> Iterator[tuple[str, float]]:
         """The main results with their labels; those that need no steady state come first."""
 
     def _repr_html_(self) -> str:
-        rows = []
+        rows: list[list[str]] = []
         try:
             for label, value in self._figures():
-                digits = f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
-                rows.append(f'<tr><th scope="row">{escape(label)}</th><td>{digits}</td></tr>')
+                rows.append([label, f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"])
         except UnstableError as error:
-            rows.append(f'<tr><td colspan="2">{escape(str(error))}</td></tr>')
+            rows.append([str(error)])
         call = _LONG_FLOAT.sub(lambda number: f"{float(number[0]):.6g}", repr(self))
-        caption = f"<caption><code>{escape(call)}</code></caption>"
-        return f'<table class="qt-table">{caption}<tbody>{"".join(rows)}</tbody></table>'
+        return table_html(call, rows, code=True)

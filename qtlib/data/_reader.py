@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from qtlib import _checks as check
 from qtlib._types import Floats
 from qtlib.data._numbers import decimal_mark, is_number, parse_numbers
 from qtlib.data._table import TableLike, read_table
 from qtlib.data._times import DAY, Stamps, has_date, infer_day_first, parse_durations, parse_stamps
-from qtlib.simulation._arguments import check_choice
 
 Column: TypeAlias = str | Sequence[str]
 Unit: TypeAlias = Literal["seconds", "minutes", "hours", "days"]
@@ -43,8 +43,8 @@ class Reader:
         decimal: str | None,
         encoding: str | None,
     ) -> None:
-        self._day_first = check_choice("day_first", day_first, (None, True, False))
-        self._decimal = check_choice("decimal", decimal, (None, ".", ","))
+        self._day_first = check.choice("day_first", day_first, (None, True, False))
+        self._decimal = check.choice("decimal", decimal, (None, ".", ","))
         names: dict[str, list[Any]] = {
             role: list(name) if isinstance(name, list | tuple) else [name]
             for role, name in roles.items()

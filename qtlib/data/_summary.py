@@ -1,25 +1,10 @@
 """How data shows in a notebook. Text from a file is escaped, so that it stays text."""
 
-from collections.abc import Iterable, Sequence
-from html import escape
+from collections.abc import Sequence
+
+from qtlib._html import table_html
 
 _MOST_LISTED = 10
-
-
-def table_html(caption: str, rows: Iterable[Sequence[str]], head: Sequence[str] = ()) -> str:
-    """A table whose first column labels its rows."""
-    heads = "".join(f'<th scope="col">{_text(cell)}</th>' for cell in head)
-    body = "".join(
-        f'<tr><th scope="row">{_text(label)}</th>'
-        + "".join(f"<td>{_text(cell)}</td>" for cell in cells)
-        + "</tr>"
-        for label, *cells in rows
-    )
-    return (
-        f'<table class="qt-table mathjax_ignore tex2jax_ignore"><caption>{_text(caption)}</caption>'
-        + (f"<thead><tr>{heads}</tr></thead>" if head else "")
-        + f"<tbody>{body}</tbody></table>"
-    )
 
 
 def summary_html(
@@ -36,8 +21,3 @@ def summary_html(
     rows.append(("rows skipped", f"{len(skipped):,}"))
     rows += [(f"row {row}", reason) for row, reason in skipped[:_MOST_LISTED]]
     return table_html(caption, rows)
-
-
-def _text(cell: str) -> str:
-    # JupyterLab typesets anything between two dollar signs in one run of text.
-    return escape(cell).replace("$", "<span>$</span>")

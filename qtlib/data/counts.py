@@ -10,7 +10,6 @@ from qtlib._types import Floats
 from qtlib.data._reader import SECONDS, Column, Origin, Reader, Skipped, Unit
 from qtlib.data._summary import summary_html
 from qtlib.data._table import TableLike
-from qtlib.simulation._arguments import check_choice
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -93,8 +92,8 @@ def read_counts(
     >>> calls.starts, calls.counts
     (array([0. , 0.5]), array([31., 44.]))
     """
-    check_choice("unit", unit, (None, *SECONDS))
-    check_choice("in_order", in_order, (None, True, False))
+    check.choice("unit", unit, (None, *SECONDS))
+    check.choice("in_order", in_order, (None, True, False))
     reader = Reader(path, {"start": start, "count": count}, day_first, decimal, encoding)
     instants, counts = reader.instants("start", in_order), reader.numbers("count")
     reader.skip((counts < 0) | (counts % 1 != 0), "count", "is not a whole number, 0 or more")

@@ -5,12 +5,12 @@ from typing import Literal
 
 import numpy as np
 
+from qtlib import _checks as check
 from qtlib._types import Floats
 from qtlib.data._reader import SECONDS, Column, Origin, Reader, Skipped, Unit
 from qtlib.data._summary import summary_html
 from qtlib.data._table import TableLike
 from qtlib.data._times import DAY, Stamps
-from qtlib.simulation._arguments import check_choice
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -106,9 +106,9 @@ def read_log(
     >>> log.arrivals, log.services, log.origin
     (array([0. , 1.5]), array([0.75, 3.  ]), Timestamp('2024-01-31 09:00:00'))
     """
-    check_choice("unit", unit, (None, *SECONDS))
-    check_choice("service_unit", service_unit, (None, *SECONDS))
-    check_choice("in_order", in_order, (None, True, False))
+    check.choice("unit", unit, (None, *SECONDS))
+    check.choice("service_unit", service_unit, (None, *SECONDS))
+    check.choice("in_order", in_order, (None, True, False))
     if arrival is None:
         raise TypeError("arrival must be the name of a column, got None")
     if service is not None and end is not None:

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+from qtlib._html import table_html
 from qtlib._types import Floats
-from qtlib.data._summary import table_html
 from qtlib.data.counts import Counts
 from qtlib.data.rate_fit import Arrivals, arrival_times
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import optimize, stats
 
 from qtlib import _checks as check
+from qtlib._html import table_html
 from qtlib._types import Floats
-from qtlib.data._summary import table_html
 from qtlib.data.log import Log
 from qtlib.laws.adapter import law
 from qtlib.laws.base import Law

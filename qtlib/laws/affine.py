@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from qtlib import _checks as check
 from qtlib._types import Floats, Values
-from qtlib.laws.base import Law
-from qtlib.laws.moments import moment_of_sum
+from qtlib.laws.base import Law, moment_of_sum
 
 
 class Affine(Law):

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from math import inf, sqrt
+from math import comb, inf, sqrt
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from qtlib import _checks as check
 from qtlib._types import Floats, Seed, Size, Values
+from qtlib._value import Value
 from qtlib.numerics.bisection import first_true
 from qtlib.numerics.lattice import tail_sums
 from qtlib.numerics.quadrature import integrate_panels
@@ -19,7 +20,7 @@ from qtlib.numerics.quadrature import integrate_panels
 _LEVELS = np.array([1e-15, 1e-10, 1e-6, 1e-3, 0.03, 0.2, 0.5])
 
 
-class Law(ABC):
+class Law(Value, ABC):
     """The probability law of a real random variable X.
 
     Every random quantity that qtlib takes or returns is a `Law`. Methods that take a number
@@ -246,3 +247,19 @@ def _invert(hook: Callable[[Floats], Floats], q: ArrayLike, at_0: float, at_1: f
     if inside.any():
         result[inside] = hook(levels[inside])
     return check.unwrap(result)
+
+
+class FromMoments(Law):
+    """A law whose `_higher_moment` serves for every order."""
+
+    def mean(self) -> float:
+        return self._higher_moment(1)
+
+    def var(self) -> float:
+        second = self._higher_moment(2)
+        return inf if second == inf else max(second - self.mean() ** 2, 0.0)
+
+
+def moment_of_sum(first: Any, second: Any, order: int) -> Any:
+    """E (X + Y)^order for independent X and Y, from the lists of their moments from order 0."""
+    return sum(comb(order, j) * first[j] * second[order - j] for j in range(order + 1))

@@ -11,7 +11,7 @@ from scipy import stats
 
 from qtlib import _checks as check
 from qtlib.laws.base import Law
-from qtlib.laws.tabulated import Table, TabulatedCount
+from qtlib.laws.counts import Table, TabulatedCount
 from qtlib.numerics.lattice import Lattice
 
 _MAX_SUM = 300_000

@@ -8,7 +8,7 @@ import numpy as np
 
 from qtlib import _checks as check
 from qtlib._types import Floats, Values
-from qtlib.laws.moments import FromMoments
+from qtlib.laws.base import FromMoments
 from qtlib.numerics.blocks import row_blocks
 from qtlib.numerics.lattice import tail_sums
 from qtlib.numerics.piecewise import NODES, Mesh

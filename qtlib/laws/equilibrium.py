@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from qtlib._types import Floats
-from qtlib.laws.base import Law
-from qtlib.laws.moments import FromMoments
+from qtlib.laws.base import FromMoments, Law
 from qtlib.laws.panels import smooth_edges
 from qtlib.numerics.adaptive import locate
 from qtlib.numerics.lattice import tail_sums

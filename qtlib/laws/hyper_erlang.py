@@ -11,7 +11,7 @@ from qtlib._types import Floats
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law, chance_between
 from qtlib.laws.counts import CountLaw
-from qtlib.laws.erlang_mixture import ErlangMixture
+from qtlib.laws.exponential import ErlangMixture
 from qtlib.numerics.atoms import TIE
 from qtlib.numerics.quadrature import integrate_panels
 

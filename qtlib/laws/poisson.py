@@ -8,7 +8,7 @@ import numpy as np
 from qtlib import _checks as check
 from qtlib._types import Floats
 from qtlib.laws.base import Law
-from qtlib.laws.tabulated import Table, TabulatedCount
+from qtlib.laws.counts import Table, TabulatedCount
 from qtlib.numerics.panjer import compound_poisson
 from qtlib.numerics.poisson import poisson_pmf, poisson_window
 

@@ -1,15 +1,17 @@
 """Poisson weights that keep their digits when the mean is in the millions."""
 
+from functools import cache
 from math import ceil, floor, sqrt
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaln, xlog1py, xlogy
+from scipy.special import gammaincc, gammaln, xlog1py, xlogy
 
 from qtlib import _checks as check
 from qtlib._types import Floats
 
 _WIDEST = 2e7
+_laguerre = cache(np.polynomial.laguerre.laggauss)
 
 
 def log_poisson(k: ArrayLike, mean: ArrayLike) -> Floats:
@@ -41,3 +43,17 @@ def poisson_window(mean: float, decades: float) -> tuple[Floats, Floats]:
     check.count(f"the number of Poisson terms about a mean of {mean:.3g}", last - first, 0, _WIDEST)
     counts = np.arange(first, last + 1.0)
     return counts, poisson_pmf(counts, mean)
+
+
+def poisson_pmf_over_cdf(k: Floats, mean: Floats) -> Floats:
+    """P(N = k) / P(N <= k), for any real k >= 0 and arrays of one shape.
+
+    Far below the mean both underflow. There the reciprocal is found as the integral of
+    exp(-t) (1 + t / mean)^k over t > 0, by the Gauss-Laguerre rule.
+    """
+    ratio, far = np.empty(k.shape), mean > k + 4 * np.sqrt(k) + 4
+    ratio[~far] = poisson_pmf(k[~far], mean[~far]) / gammaincc(k[~far] + 1, mean[~far])
+    (nodes, weights), c, a = _laguerre(48), k[far], mean[far]
+    x = nodes[:, None] / (a - c)
+    ratio[far] = (a - c) / a / (weights @ np.exp(c * (np.log1p(x) - x)))
+    return np.where(k == 0, 1.0, np.minimum(ratio, 1))

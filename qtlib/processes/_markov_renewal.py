@@ -14,7 +14,7 @@ import numpy as np
 
 from qtlib._errors import AccuracyWarning
 from qtlib._types import Floats
-from qtlib.laws.split import Split
+from qtlib.laws.solved.decomposition import Split
 from qtlib.numerics.atoms import TIE, Atoms, common_step
 from qtlib.numerics.projection import STENCIL, reading_weights
 from qtlib.numerics.renewal_equation import Circle

@@ -1,7 +1,6 @@
 """Markov processes on 0, 1, 2, ... that move one step at a time."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from math import inf, log
 from typing import TypeAlias
@@ -12,7 +11,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 from qtlib import _checks as check
 from qtlib._errors import UnstableError
-from qtlib._model import Model
+from qtlib._model import Model, immutable
 from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.laws.discrete import Discrete
@@ -40,7 +39,7 @@ def _log_weights(births: Floats, deaths: Floats) -> Floats:
     return np.concatenate([-np.cumsum(steps[:peak][::-1])[::-1], [0], np.cumsum(steps[peak:])])
 
 
-@dataclass(frozen=True, kw_only=True)
+@immutable
 class BirthDeath(Model):
     """A count that rises by one at `birth_rate(k)` and falls by one at `death_rate(k)`.
 
@@ -72,7 +71,7 @@ class BirthDeath(Model):
     capacity: float = inf
 
     def __post_init__(self) -> None:
-        self._store(capacity=check.count_or_inf("capacity", self.capacity))
+        self._check(capacity=check.count_or_inf)
         self._rates(0, int(min(self.capacity, 1)))
 
     def generator(self, top: int | None = None) -> sparse.csr_array:

@@ -1,7 +1,6 @@
 """Markov processes in which one operation at a time may have any law."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import cached_property, partial
 from math import inf
 from typing import Any, NamedTuple
@@ -10,11 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from qtlib import _checks as check
-from qtlib._model import Model
+from qtlib._model import Model, immutable
 from qtlib._types import Floats
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law
-from qtlib.laws.excess import Excess
+from qtlib.laws.derived import Excess
 from qtlib.numerics.elimination import long_run, mean_times
 from qtlib.processes._during import during
 from qtlib.processes._states import (
@@ -37,7 +36,7 @@ class _Cycles(NamedTuple):
     endings: Floats  # the chance that the operation is completed in each state
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@immutable
 class LinedProcess(Model):
     """A Markov process that, in some of its states, also carries out an operation.
 
@@ -209,7 +208,7 @@ class LinedProcess(Model):
         begins[0] = True
         endings, times = np.zeros((2, size, size))
         for law in dict.fromkeys(law for law in self._laws if law is not None):
-            rows = np.flatnonzero(begins & [other is law for other in self._laws])
+            rows = np.flatnonzero(begins & [other == law for other in self._laws])
             share = law.sf(beyond) if beyond else 1.0
             if rows.size == 0 or share == 0:
                 continue

@@ -1,7 +1,6 @@
 """Markov chains in discrete time, on finitely many states."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -11,14 +10,14 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from qtlib import _checks as check
-from qtlib._model import Model
+from qtlib._model import Model, immutable
 from qtlib._types import Floats
 from qtlib.numerics.elimination import communicating_classes, long_run
 
 MAX_STATES = 5000
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+@immutable
 class MarkovChain(Model):
     """A chain on the states 0, 1, ..., that steps from i to j with chance `transitions[i][j]`.
 

@@ -1,7 +1,6 @@
 """A Markov process written as the operations that are under way in each state."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import cached_property, partial
 from math import inf
 from typing import Any
@@ -12,7 +11,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from qtlib import _checks as check
-from qtlib._model import Model
+from qtlib._model import Model, immutable
 from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.numerics.elimination import LEAK, communicating_classes, long_run, mean_times
@@ -24,7 +23,7 @@ _FEW_STATES = 500  # up to here, squaring the matrix reaches any time at once
 _FIRST_TICKS = 2000
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@immutable
 class MarkovModel(Model):
     """A system whose operations all take exponential times.
 

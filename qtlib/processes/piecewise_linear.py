@@ -1,19 +1,18 @@
 """A discrete state together with clocks that run down at speeds which the state sets."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qtlib import _checks as check
-from qtlib._model import Model
+from qtlib._model import Model, immutable
 
 JumpRule: TypeAlias = Callable[[Any, list[float], Any, np.random.Generator], tuple[Any, ArrayLike]]
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@immutable
 class PiecewiseLinear(Model):
     """A process that jumps when one of its clocks reaches 0, or spontaneously.
 

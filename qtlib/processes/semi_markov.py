@@ -2,7 +2,6 @@
 
 import reprlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, partial
 from math import inf, lcm
@@ -12,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qtlib import _checks as check
-from qtlib._model import Model
+from qtlib._model import Model, immutable
 from qtlib._types import Floats
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law
 from qtlib.laws.panels import smooth_edges
-from qtlib.laws.race import race
-from qtlib.laws.split import Split
+from qtlib.laws.solved.decomposition import Split
+from qtlib.laws.solved.race import race
 from qtlib.numerics.adaptive import resolve
 from qtlib.numerics.elimination import long_run
 from qtlib.processes._markov_renewal import ENTRIES, PROBABILITIES, Jump, solve
@@ -27,7 +26,7 @@ from qtlib.processes.markov_chain import MarkovChain
 _MAX_TRANSIENT_STATES = 200
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+@immutable
 class SemiMarkov(Model):
     """A semi-Markov process on the states 0, 1, ..., which has just entered `start` at time 0.
 

@@ -9,7 +9,6 @@ from scipy.sparse import csgraph
 
 from qtlib import _checks as check
 from qtlib._types import Floats, Seed
-from qtlib.simulation._arguments import check_level
 from qtlib.simulation.estimate import Estimate
 from qtlib.simulation.intervals import ratio_interval
 
@@ -81,7 +80,7 @@ def stationary_correction(
         check.count("marked", marked, 0, size - 1),
         check.count("excursions", excursions, 2, 10**7),
     )
-    rng, level = check.generator(rng), check_level(level)
+    rng, level = check.generator(rng), check.level(level)
     if len(csgraph.breadth_first_order((new > 0).T, marked, return_predecessors=False)) < size:
         raise ValueError(f"the perturbed chain must reach marked={marked} from every state")
 

@@ -31,7 +31,7 @@ class Estimator:
         """The interval for the figure called `name`: a mean, the utilisation or a probability."""
         if name == "utilisation":  # only overtime on a schedule can take it past 1
             return slices.mean(self._level, 0.0, inf if callable(self._servers) else 1.0)
-        if name.startswith("mean_"):
+        if name.startswith("mean_") or name == "throughput":
             return slices.mean(self._level, 0.0)
         return slices.share(self._level, self._clump)
 
@@ -47,6 +47,8 @@ class Estimator:
             return _by_customer(self.sum(name))
         if name == "mean_number":
             return self._by_time(self.sum("time present"))
+        if name == "throughput":
+            return self._by_time(self.sum("completions"))
         busy = self.sum("time in service")
         if name == "mean_queue":
             present = self.sum("time present")

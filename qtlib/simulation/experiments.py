@@ -11,7 +11,6 @@ import numpy as np
 from qtlib import _checks as check
 from qtlib._errors import AccuracyWarning
 from qtlib._types import Seed
-from qtlib.simulation._arguments import check_level, spawn_seeds
 from qtlib.simulation._progress import progress_bar
 from qtlib.simulation.estimate import Estimate
 from qtlib.simulation.sample import Sample
@@ -57,8 +56,8 @@ def replicate(
     True
     """
     check.function("experiment", experiment, of="rng")
-    total, level = check.count("replications", replications, 2, 10**8), check_level(level)
-    (root,), size = spawn_seeds(rng, 1), ceil(total / _TASKS)
+    total, level = check.count("replications", replications, 2, 10**8), check.level(level)
+    (root,), size = check.spawn_seeds(rng, 1), ceil(total / _TASKS)
     shares = [range(first, min(first + size, total)) for first in range(0, total, size)]
     spread = map if executor is None else executor.map
     values: list[float] = []

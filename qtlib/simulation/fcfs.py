@@ -3,16 +3,23 @@
 import heapq
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from math import inf, nan
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qtlib import _checks as check
 from qtlib._types import Floats
+from qtlib.laws.base import Law
 from qtlib.simulation._jit import jit
+from qtlib.simulation.plan import RunPlan
 from qtlib.simulation.records import Records
+from qtlib.simulation.renewal_input import RenewalInput
+from qtlib.simulation.run import Run
 from qtlib.simulation.ties import TIE
 
+_MAX_KEPT = 10_000_000  # customers, whose records take up to 33 bytes each
 _PART = 2**16  # records are handed on in parts small enough to be tallied in the cache
 
 
@@ -95,3 +102,28 @@ class FirstComeFirstServed:
             for first in range(0, max(n, 1), _PART):
                 part = records.select(slice(first, first + _PART))
                 yield part if self.until is None else part.seen_until(self.until)
+
+
+def simulate_fcfs(
+    plan: RunPlan, interarrival: Law, service: Law, servers: float = 1, waiting_room: float = inf
+) -> Run:
+    """A run of GI/G/c from empty. The first customer comes after one interarrival time."""
+    gap = interarrival.mean()
+    expected = plan.expected_customers(1 / gap if gap else inf)
+    long, seeds = expected > _MAX_KEPT, check.spawn_seeds(plan.rng, 2)
+    stream = RenewalInput(interarrival, service, plan.customers, plan.until, seeds, expected, long)
+    queue = FirstComeFirstServed(stream, servers, waiting_room, plan.until)
+    kept = [] if long else list(queue)
+    arrivals = stream.arrivals() if long else [kept[-1].arrivals]
+    horizon = plan.until or max(float(times[-1]) for times in arrivals)
+    caveat = partial(_caveat, service, servers < waiting_room == inf, horizon)
+    return Run(kept or queue, servers, 0.0, horizon, plan.warm_up, plan.level, _caveat=caveat)
+
+
+def _caveat(service: Law, unbounded_queue: bool, horizon: float, estimate: str) -> str:
+    """Faults that no look at the output is sure to reveal."""
+    if 0 < service.mean() < 1000 * TIE * horizon:
+        return f"by time {horizon:.3g} the clock is too coarse to resolve a service"
+    if estimate.startswith("mean_") and unbounded_queue and service.var() == inf:
+        return "the service time has infinite variance, so the true mean may be infinite"
+    return ""

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from qtlib import _checks as check
 from qtlib._errors import AccuracyWarning
 from qtlib._types import Floats
-from qtlib.simulation._arguments import check_level, check_series
 from qtlib.simulation.estimate import Estimate
 
 BATCHES = 20
@@ -49,8 +49,8 @@ def estimate_mean(samples: ArrayLike, level: float = 0.95) -> Estimate:
     >>> estimate_mean([False] * 1000)
     0 (0 to 0.00368)
     """
-    values = check_series("samples", samples)
-    check_level(level)
+    values = check.series("samples", samples)
+    check.level(level)
     if _is_indicator(values):
         return _binomial(float(values.mean()), len(values), level)
     return ratio_interval(values, np.ones(len(values)), level)
@@ -79,9 +79,9 @@ def estimate_ratio(totals: ArrayLike, lengths: ArrayLike, level: float = 0.95) -
     >>> estimate_ratio([0, 3, 9, 0] * 100, [1, 2, 4, 1] * 100)
     1.50 ± 0.09
     """
-    u = check_series("totals", totals)
-    v = check_series("lengths", lengths, low=0)
-    check_level(level)
+    u = check.series("totals", totals)
+    v = check.series("lengths", lengths, low=0)
+    check.level(level)
     if len(u) != len(v):
         raise ValueError(f"totals and lengths must pair up, got {len(u)} and {len(v)} values")
     if not v.any():
@@ -120,8 +120,8 @@ def batch_means(series: ArrayLike, level: float = 0.95) -> Estimate:
     >>> 0 in batch_means(moving_sum)
     True
     """
-    values = check_series("series", series)
-    check_level(level)
+    values = check.series("series", series)
+    check.level(level)
     cuts = np.arange(SLICES + 1) * len(values) // SLICES
     slices = Slices(sum_between(values, cuts), np.diff(cuts).astype(float), len(values))
     if reason := slices.doubt:

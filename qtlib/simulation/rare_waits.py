@@ -9,7 +9,6 @@ from qtlib import _checks as check
 from qtlib._types import Floats, Seed
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law
-from qtlib.simulation._arguments import check_level
 from qtlib.simulation.estimate import Estimate
 from qtlib.simulation.experiments import run_to_precision
 from qtlib.simulation.intervals import estimate_mean
@@ -56,7 +55,7 @@ def rare_wait_tail(
     np.True_
     """
     gap, work = as_duration("interarrival", interarrival), as_duration("service", service)
-    x, level = check.non_negative("x", x), check_level(level)
+    x, level = check.non_negative("x", x), check.level(level)
     check.stable(work.mean() / gap.mean() if gap.mean() else np.inf)
     if work.support()[1] <= gap.support()[0]:
         return Estimate(0.0, 0.0, 0.0, level)

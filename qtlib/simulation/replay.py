@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from qtlib import _checks as check
 from qtlib._types import Seed
-from qtlib.simulation._arguments import check_level, check_services, check_times, check_warm_up
-from qtlib.simulation.availability import Schedule
+from qtlib.simulation.events.availability import Schedule
+from qtlib.simulation.events.network import Network
+from qtlib.simulation.events.source import Source, check_services
+from qtlib.simulation.events.station import ByClass, Order, Preemption, Station
 from qtlib.simulation.fcfs import FirstComeFirstServed
-from qtlib.simulation.network import Network
+from qtlib.simulation.plan import RunPlan
 from qtlib.simulation.run import Run
-from qtlib.simulation.source import Source
-from qtlib.simulation.station import ByClass, Order, Preemption, Station
 
 
 def replay(
@@ -61,10 +61,12 @@ def replay(
     >>> run
     <Run: 3 arrived, 2 served, 1 lost, 0 present>
     """
-    times = check_times("arrivals", arrivals)
+    times = check.times("arrivals", arrivals)
     works, origin = check_services(services, len(times)), float(times[0])
     if until is not None and not origin <= (until := check.real("until", until)) < inf:
         raise ValueError(f"until must be finite and not before the first arrival, got {until}")
+    warm_up, level = check.warm_up(warm_up), check.level(level)
+    plan = RunPlan(len(times), until, check.generator(rng), warm_up, level)
     station = Station(
         servers=servers,
         waiting_room=waiting_room,
@@ -75,11 +77,11 @@ def replay(
     if isinstance(servers, Schedule) or order != "fcfs" or patience or classes is not None:
         source = Source(times=times, services=works, classes=classes)
         network = Network(sources=[source], stations=[station])
-        run = network._run(origin, len(times), until, len(times), rng, warm_up, level)
+        run = network._run(plan, origin, len(times))
     else:
         # Copies, because the loop is compiled for arrays that can be written to.
         customers = [(times.copy(), works.copy())]
         records = list(FirstComeFirstServed(customers, servers, waiting_room, until))
-        run = Run(records, servers, origin, origin, check_warm_up(warm_up), check_level(level))
+        run = Run(records, servers, origin, origin, plan.warm_up, plan.level)
     last = max(np.fmax.reduce(part.departures, initial=times[-1]) for part in run._chunks)
     return replace(run, horizon=float(last) if until is None else until, _stations={})

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from html import escape
 from math import inf
 from typing import Any
 
@@ -13,12 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from qtlib import _checks as check
 from qtlib._errors import AccuracyWarning
+from qtlib._html import table_html
 from qtlib._types import Floats, Values
-from qtlib.simulation._arguments import WARM_UP, check_level, check_warm_up
 from qtlib.simulation.estimate import Estimate
 from qtlib.simulation.estimator import Capacity, Estimator
 from qtlib.simulation.intervals import Slices, warn_too_short
-from qtlib.simulation.records import Records, Spells
+from qtlib.simulation.records import Records
 from qtlib.simulation.tallies import TALLIES
 from qtlib.simulation.ties import TIE, just_after
 
@@ -171,9 +170,19 @@ class Run:
         return self._report("mean_queue")
 
     @property
-    def utilisation(self) -> Estimate:
+    def carried_utilisation(self) -> Estimate:
         """The share of the servers' time that is spent serving; 0 for infinitely many."""
         return self._report("utilisation")
+
+    @property
+    def utilisation(self) -> Estimate:
+        """The same as `carried_utilisation`. A model's `utilisation` counts lost work too."""
+        return self.carried_utilisation
+
+    @property
+    def throughput(self) -> Estimate:
+        """The customers who complete service in a unit of time."""
+        return self._report("throughput")
 
     def wait_tail(self, x: float) -> Estimate:
         """The share of those who start service that wait longer than `x`."""
@@ -218,12 +227,7 @@ class Run:
         return f"<Run: {self._headline()}>"
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            f'<tr><th scope="row">{label}</th><td>{escape(text)}</td></tr>'
-            for label, text in self._rows()
-        )
-        caption = f"<caption>{self._headline()}; {100 * self.level:g}% intervals</caption>"
-        return f'<table class="qt-table">{caption}<tbody>{rows}</tbody></table>'
+        return table_html(f"{self._headline()}; {100 * self.level:g}% intervals", self._rows())
 
     def _headline(self) -> str:
         return (
@@ -285,42 +289,3 @@ _FIGURES = {
     "mean_queue": "mean queue",
     "utilisation": "utilisation",
 }
-
-
-def run_from_records(
-    *,
-    arrivals: ArrayLike,
-    services: ArrayLike,
-    starts: ArrayLike,
-    departures: ArrayLike,
-    servers: Capacity,
-    lost: ArrayLike | None = None,
-    classes: ArrayLike | None = None,
-    delayed: ArrayLike | None = None,
-    spells: Spells | None = None,
-    until: float | None = None,
-    warm_up: float = WARM_UP,
-    level: float = 0.95,
-) -> Run:
-    """The `Run` of a model that has a mechanism of its own, observed from time 0.
-
-    Columns follow the conventions of `Run` and `Records`, and may be in any order of arrival.
-    Without `lost`, the lost are those who left without starting. Times past `until` are hidden.
-    """
-    arrivals, services, starts, departures = (
-        np.asarray(x, dtype=float) for x in (arrivals, services, starts, departures)
-    )
-    records = Records(
-        arrivals,
-        services,
-        starts,
-        departures,
-        np.isnan(starts) & ~np.isnan(departures) if lost is None else np.asarray(lost, dtype=bool),
-        np.asarray(np.zeros(len(arrivals)) if classes is None else classes, dtype=np.int64),
-        None if delayed is None else np.asarray(delayed, dtype=bool),
-        spells,
-    ).select(np.argsort(arrivals, kind="stable"))
-    if until is not None:
-        records = records.seen_until(until)
-    horizon = float(arrivals.max(initial=0)) if until is None else until
-    return Run([records], servers, 0.0, horizon, check_warm_up(warm_up), check_level(level))

@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qtlib import _checks as check
-from qtlib.simulation._arguments import check_level, check_series
 from qtlib.simulation.estimate import Estimate
 from qtlib.simulation.intervals import estimate_mean
 
@@ -29,9 +28,9 @@ class Sample:
     """
 
     def __init__(self, values: ArrayLike, level: float = 0.95) -> None:
-        self.values = check_series("values", values, finite=False).copy()
+        self.values = check.series("values", values, finite=False).copy()
         self.values.flags.writeable = False
-        self.level = check_level(level)
+        self.level = check.level(level)
 
     @property
     def mean(self) -> Estimate:

@@ -1,6 +1,7 @@
 """The sums over customers' records from which a run's estimates are made."""
 
 from collections.abc import Callable
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,17 @@ def _time_in_service(records: Records, edges: Floats) -> Floats:
     return time_covered(records.spells.begins, records.spells.ends, edges, records.spells.shares)
 
 
+def _completions(records: Records, edges: Floats) -> Floats:
+    # Departures are not in order, but those of one chunk span few edges.
+    times = records.departures[~records.lost] if records.lost.any() else records.departures
+    first, last = np.fmin.reduce(times, initial=inf), np.fmax.reduce(times, initial=-inf)
+    ends = just_after(edges)
+    done = np.where(ends >= last, times.size - np.count_nonzero(np.isnan(times)), 0.0)
+    for i in np.flatnonzero((ends >= first) & (ends < last)):
+        done[i] = np.count_nonzero(times <= ends[i])
+    return np.diff(done)
+
+
 def _headcount(records: Records, _: Floats) -> Floats:
     present = np.isnan(records.departures)
     fates = [~present & ~records.lost, records.lost, present]
@@ -92,5 +104,6 @@ TALLIES: dict[str, Tally] = {
     "squared wait": per_customer(lambda records: records.waits**2),
     "time present": _time_present,
     "time in service": _time_in_service,
+    "completions": _completions,
     "headcount": _headcount,
 }

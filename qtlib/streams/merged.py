@@ -3,13 +3,13 @@
 import reprlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from math import inf
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qtlib._model import immutable
 from qtlib._types import Floats, Values
 from qtlib.laws.base import Law
 from qtlib.laws.count_algebra import CountSum
@@ -17,7 +17,7 @@ from qtlib.laws.mixture import Mixture
 from qtlib.streams.base import Stream, check_path_length
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@immutable
 class MergedStream(Stream):
     """The arrivals of all `streams` together. A stream listed n times means n independent copies.
 

@@ -1,6 +1,5 @@
 """A Poisson stream whose rate is drawn once, and then kept for ever."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from math import inf
 
@@ -8,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qtlib import _checks as check
+from qtlib._model import immutable
 from qtlib._types import Floats, Values
 from qtlib.laws.adapter import as_duration
 from qtlib.laws.base import Law
@@ -18,7 +18,7 @@ from qtlib.streams.base import Stream
 from qtlib.streams.poisson import PoissonProcess
 
 
-@dataclass(frozen=True, kw_only=True)
+@immutable
 class MixedPoissonProcess(Stream):
     """Poisson arrivals at an unknown rate. It is stationary, but its past hints at its future.
 
@@ -48,7 +48,7 @@ class MixedPoissonProcess(Stream):
     scale: float = 1.0
 
     def __post_init__(self) -> None:
-        self._store(rate=as_duration("rate", self.rate), scale=check.positive("scale", self.scale))
+        self._check(rate=as_duration, scale=check.positive)
 
     def count(self, t: float) -> Law:
         return MixedPoisson(self.rate, self.scale * check.non_negative("t", t))

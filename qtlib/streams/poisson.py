@@ -1,7 +1,6 @@
 """Streams without memory: Poisson arrivals at any rate, singly or in batches."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qtlib import _checks as check
+from qtlib._model import immutable
 from qtlib._types import Floats, Values
 from qtlib.laws.adapter import LawLike, as_law
 from qtlib.laws.base import Law
@@ -19,7 +19,7 @@ from qtlib.streams.base import Stream, check_path_length
 from qtlib.streams.rate import Rate, RateLike, StepRate, as_rate
 
 
-@dataclass(frozen=True, kw_only=True)
+@immutable
 class PoissonProcess(Stream):
     """Arrivals whose numbers in separate intervals are independent.
 

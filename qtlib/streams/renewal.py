@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from math import inf
 
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from qtlib import _checks as check
 from qtlib._errors import AccuracyWarning
+from qtlib._model import immutable
 from qtlib._types import Floats, Values
 from qtlib.laws.adapter import as_duration
 from qtlib.laws.base import Law
@@ -18,17 +18,17 @@ from qtlib.laws.count_algebra import ThinnedCount
 from qtlib.laws.derived import Positive
 from qtlib.laws.discrete import Deterministic, Discrete
 from qtlib.laws.equilibrium import Equilibrium
-from qtlib.laws.geometric_sum import GeometricSum
-from qtlib.laws.partial_sums import PartialSums
-from qtlib.laws.renewal_count import RenewalCount
-from qtlib.laws.renewal_series import RenewalSeries
-from qtlib.laws.residual_life import ResidualLife
+from qtlib.laws.solved.geometric_sum import GeometricSum
+from qtlib.laws.solved.partial_sums import PartialSums
+from qtlib.laws.solved.renewal_count import RenewalCount
+from qtlib.laws.solved.renewal_series import RenewalSeries
+from qtlib.laws.solved.residual_life import ResidualLife
 from qtlib.numerics.accuracy import warn_if_inexact
 from qtlib.numerics.atoms import TIE
 from qtlib.streams.base import Stream, check_path_length
 
 
-@dataclass(frozen=True, kw_only=True)
+@immutable
 class RenewalProcess(Stream):
     """Arrivals separated by independent gaps. Time 0 itself is not counted as an arrival.
 
@@ -60,9 +60,9 @@ class RenewalProcess(Stream):
     first_gap: Law | None = None
 
     def __post_init__(self) -> None:
-        self._store(gap=as_duration("gap", self.gap))
+        self._check(gap=as_duration)
         if self.first_gap is not None:
-            self._store(first_gap=as_duration("first_gap", self.first_gap))
+            self._check(first_gap=as_duration)
         if self.gap.support()[1] == 0:
             raise ValueError(f"gap must not always be 0, or time stands still; got {self.gap!r}")
 
@@ -191,7 +191,7 @@ class RenewalProcess(Stream):
         yield "customers per unit of time", self.intensity
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@immutable
 class _Thinned(RenewalProcess):
     """A thinned stream, which asks its source when that is cheaper than using its own gaps."""
 

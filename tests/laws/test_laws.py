@@ -10,8 +10,7 @@ from scipy import stats
 
 import qtlib as qt
 from qtlib.laws.counts import Geometric
-from qtlib.laws.erlang_mixture import ErlangMixture
-from qtlib.laws.exponential import TwoStages
+from qtlib.laws.exponential import ErlangMixture, TwoStages
 
 TWINS = {
     "exponential": (qt.Exponential(rate=0.25), stats.expon(scale=4)),

@@ -71,13 +71,13 @@ def test_an_absorbing_state_ends_the_jumps():
         (swinging, {}, "rates that vary need"),
         (swinging, {"method": "thinning", "bound": 1.5}, "above bound = 1.5"),
         (swinging, {"method": "grid", "step": 1}, "above 1 / step"),
-        (swinging, {"method": "grid", "step": 1e-9}, "limited to"),
+        (swinging, {"method": "grid", "step": 1e-9}, "the limit is"),
         (lambda t: [[t - 1, 1 - t], [1, -1]], {"method": "thinning", "bound": 1}, ">= 0"),
         ([[-1, 2], [1, -1]], {}, "row 0 gives 1"),
         ([[1, -1], [1, -1]], {}, r"generator\[0, 1\] must not be negative"),
         ([[-1, 1]], {}, "square"),
-        (Q * 1e9, {}, "limited to"),
-        (Q, {"start": 3}, "start is limited to 2"),
+        (Q * 1e9, {}, "the limit is"),
+        (Q, {"start": 3}, "start is ., and the limit is 2"),
     ],
 )
 def test_bad_rates_are_explained(generator, options, message):

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from qtlib.simulation.run import run_from_records
+import qtlib as qt
+from qtlib.simulation.plan import RunPlan
 from qtlib.simulation.tallies import time_covered
 
 
@@ -20,18 +21,12 @@ def test_time_covered_is_the_overlap_with_each_slice(arrange, length):
     assert_allclose(time_covered(begins, ends, edges, None), overlaps.clip(0).sum(axis=0))
 
 
-def test_records_in_any_order_become_a_run_that_hides_the_future():
-    run = run_from_records(
-        arrivals=[3, 0, 9, 1, 2],
-        services=[1, 4, 1, 1, 1],
-        starts=[6, 0, 9, nan, 4],
-        departures=[7, 4, 10, 2, 6],
-        classes=[1, 0, 0, 1, 0],
-        servers=1,
-        until=5,
-    )
+def test_records_become_a_run_that_hides_the_future():
+    columns = [0, 1, 2, 3, 9], [4, 1, 1, 1, 1], [0, nan, 4, 6, 9], [4, 2, 6, 7, 10]
+    run = RunPlan.checked(None, 5, None, 0, 0.95).run_of(*np.array(columns))
     assert repr(run) == "<Run: 4 arrived, 1 served, 1 lost, 2 present>"
     assert_array_equal(run.waits, [0, nan, 2, nan])
-    assert_array_equal(run.of_class(1).departures, [2, nan])
+    with pytest.warns(qt.AccuracyWarning, match="too short"):
+        assert run.throughput.value == 1 / 5
     with pytest.raises(ValueError, match="no customer of class 2"):
         run.of_class(2)

@@ -14,8 +14,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import qtlib as qt
-from qtlib.queues import gigc
-from qtlib.simulation import _progress
+from qtlib.simulation import _progress, fcfs
 
 QUEUE = qt.GIGc(
     interarrival=qt.Exponential(rate=3), service=qt.Erlang(2, 1.0), servers=3, waiting_room=5
@@ -73,7 +72,7 @@ def test_replications_do_not_depend_on_the_processes():
 
 
 def test_a_long_run_shows_progress_and_its_memory_does_not_grow(monkeypatch, capsys):
-    monkeypatch.setattr(gigc, "_MOST_KEPT", 1000)
+    monkeypatch.setattr(fcfs, "_MAX_KEPT", 1000)
     monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
     peaks = []
     for customers in (2000, 200_000, 2_000_000):  # the first loads what a run needs

@@ -263,7 +263,7 @@ def test_a_few_unrounded_observations_warn_where_their_steps_show():
         (lambda: renewal(ERLANG).count(-1), "t must be finite and >= 0, got -1"),
         (lambda: renewal(ERLANG).mean_count([1, math.nan]), "t must be numbers, got nan"),
         (lambda: renewal(ERLANG).residual_life(-2), "t must be finite and >= 0, got -2"),
-        (lambda: renewal(ERLANG).count(1e9).pmf(3), "limited to 50,000"),
+        (lambda: renewal(ERLANG).count(1e9).pmf(3), "the limit is 50,000"),
         (lambda: renewal(ERLANG).arrivals(1e12), "until=1e.12 means about"),
         (lambda: renewal(ERLANG).thinned(1.5), "q must be above 0 and at most 1, got 1.5"),
         (lambda: renewal(stats.pareto(0.8)).stationary(), "finite mean, got pareto"),

@@ -1,0 +1,1 @@
+"""Distributions that a solver computes, and those solvers."""

@@ -1,0 +1,117 @@
+"""The sums S_n = X_1 + ... + X_n of independent gaps, split into a sharp part and a smooth one.
+
+A grid blurs jumps and corners. Write each gap's law as its atoms plus a continuous part, and
+multiply out. Only the terms with no continuous factor have jumps, and only those with one have
+corners. These *sharp terms* are summed exactly, and the grid is left with the rest.
+"""
+
+from collections.abc import Iterator
+from math import inf, sqrt
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from qtlib._types import Floats
+from qtlib.laws.base import Law
+from qtlib.laws.solved.decomposition import Kind, Split
+from qtlib.numerics.atoms import TIE, Atoms, common_step
+from qtlib.numerics.blocks import row_blocks
+from qtlib.numerics.lattice import Lattice
+from qtlib.numerics.renewal_equation import Spectrum
+
+_Measure = TypeVar("_Measure", Lattice, Spectrum)
+
+MAX_POINTS = 2**20
+_MAX_TERMS = 3000
+_MAX_PAIRS = 3e7
+_NEGLIGIBLE = 1e-24
+
+
+class SharpTerm(NamedTuple):
+    """Where the atomic gaps of a sum end, by which of its gaps is the continuous one."""
+
+    none: Atoms
+    first: Atoms
+    later: Atoms
+
+
+class PartialSums:
+    """The times S_1, S_2, ... when the first gap has the law `first`, and the others `gap`."""
+
+    def __init__(self, first: Law, gap: Law) -> None:
+        self.gap = Split(gap)
+        self.first = self.gap if first is gap else Split(first)
+        self.has_atoms = bool(self.first.atoms.values.size or self.gap.atoms.values.size)
+        self.is_atomic = not (self.first.smooth_mass or self.gap.smooth_mass)
+
+    def lattice_step(self, horizon: float, points: float = MAX_POINTS) -> float | None:
+        """A step of which every sum up to `horizon` is a multiple, if `points` of them suffice."""
+        if not self.is_atomic:
+            return None
+        values = np.union1d(*(part.atoms_to(horizon).values for part in (self.first, self.gap)))
+        step = common_step(values, horizon / points)
+        return None if step is None else min(step, 2 * horizon)
+
+    def on_lattice(self, step: float, horizon: float) -> list[Lattice]:
+        """The laws of the first gap and the others, exactly."""
+        return [part.atoms_to(horizon).on_lattice(step) for part in (self.first, self.gap)]
+
+    def on_grid(self, step: float, size: int) -> list[Lattice]:
+        """The atoms and the continuous part of the first gap, then those of the others."""
+        later = self.gap.on_grid(step, size)
+        return [*(later if self.first is self.gap else self.first.on_grid(step, size)), *later]
+
+    def safe_step(self, t: float) -> float:
+        """A step that sees any ripples left at time t. Coarser grids may agree, and be wrong."""
+        share = self.gap.smooth_mass or 1.0
+        blur = self.gap.width * sqrt(1 + share * t / self.typical_gap(t))
+        return blur / 16 if self.gap.law.sf(blur / 4) > 1e-4 else inf  # wider than any gap
+
+    def typical_gap(self, t: float) -> float:
+        """Roughly E min(X, t), so that about t over this many gaps end by time t."""
+        edges = np.append(0, t * 2.0 ** (np.arange(-240, 1) / 4))
+        return max(float(np.diff(edges) @ self.gap.law.sf(edges[:-1])), 1e-300)
+
+    def sharp_terms(self, horizon: float, ratio: float = 1.0) -> tuple[list[SharpTerm], float]:
+        """The sharp terms of S_1, S_2, ..., while their mass times `ratio`^n matters.
+
+        If there are too many to list, also gives a bound on the jumps that are left to the grid.
+        """
+        gap, nothing = self.gap.atoms_to(horizon), Atoms.of(np.zeros(0), np.zeros(0), horizon)
+        origin = Atoms.of(np.zeros(1), np.ones(1), horizon) if self.first.smooth_mass else nothing
+        terms = [SharpTerm(self.first.atoms_to(horizon), origin, nothing)]
+        spent, most_at_once = 0, 5e6 if self.is_atomic else 3e5
+        while True:
+            last, n = terms[-1], len(terms)
+            pairs = (last.none.values.size + last.first.values.size) * gap.values.size
+            spent += pairs
+            if pairs > most_at_once or spent > _MAX_PAIRS or n == _MAX_TERMS:
+                jump = ratio**n * last.none.masses.max(initial=0) * gap.inside
+                return terms, max(float(jump), _NEGLIGIBLE)
+            share = n if self.gap.smooth_mass else 0
+            term = SharpTerm(
+                last.none * gap, last.first * gap, Atoms.mix([last.none], np.array([share]))
+            )
+            if ratio**n * sum(part.inside for part in term) < _NEGLIGIBLE:
+                return terms, 0.0
+            terms.append(term)
+
+    def sharp_value(self, kind: Kind, term: SharpTerm, t: Floats) -> Floats:
+        """The exact cdf, tail or density of a sharp term at each time."""
+        values = np.zeros(t.size) if kind == "pdf" else getattr(term.none, kind)(t * (1 + TIE))
+        for ends, part in ((term.first, self.first), (term.later, self.gap)):
+            values = values + (kind == "sf") * ends.beyond * part.smooth_mass
+            for rows in row_blocks(t.size if ends.values.size else 0, ends.values.size, 500_000):
+                times = t[rows, None]
+                left = times - ends.values
+                left[np.abs(left) < TIE * times] = 0
+                values[rows] += part.smooth(kind, left) @ ends.masses
+        return values
+
+
+def sharp_on_grid(parts: list[_Measure]) -> Iterator[_Measure]:
+    """What a grid makes of the sharp terms of S_1, S_2, ..., given the parts from `on_grid`."""
+    none, one, atoms, smooth = parts
+    while True:
+        yield none + one
+        none, one = none * atoms, one * atoms + smooth * none

@@ -1,0 +1,59 @@
+"""Independent clocks started together: which rings first, and when."""
+
+from math import inf
+
+import numpy as np
+
+from qtlib._types import Floats
+from qtlib.laws.base import Law
+from qtlib.laws.density import TabulatedDensity
+from qtlib.laws.discrete import Discrete
+from qtlib.laws.mixture import Mixture
+from qtlib.laws.panels import smooth_edges
+from qtlib.laws.solved.decomposition import density_on
+from qtlib.numerics.piecewise import Mesh
+
+_CROWDING = 0.25 ** np.arange(1, 200)
+
+
+def race(clocks: list[Law]) -> tuple[float, list[tuple[float, Law]]]:
+    """The mean of the shortest time; and each clock's chance to win, with its time if it does.
+
+    Of clocks that ring together, the first in the list wins.
+    """
+    if len(clocks) == 1:
+        return clocks[0].mean(), [(1.0, clocks[0])]
+    edges = np.concatenate([_edges(clock) for clock in clocks])
+    if all(clock.mean() == inf for clock in clocks):  # the shortest may still have a finite mean
+        edges = np.append(edges, np.geomspace(edges.max(), 1e290, 500))
+    mesh = Mesh(np.unique(edges))
+    tails = np.array([clock.sf(mesh.points) for clock in clocks])
+    pieces = mesh.integrals(tails.prod(axis=0))
+    diverges = pieces[mesh.edges[1:] > 1e250].sum() > 1e-6 * pieces.sum()
+    results = []
+    for j, clock in enumerate(clocks):
+        values, masses = clock.atoms()
+        for k, rival in enumerate(clocks):
+            masses = masses * (1 if k == j else rival.sf(values) + (k > j) * rival.pmf(values))
+        density = density_on(clock, mesh) * np.delete(tails, j, axis=0).prod(axis=0)
+        sharp, smooth = float(masses.sum()), mesh.integral(density)
+        parts: list[tuple[Law, float]] = []
+        if sharp:
+            parts.append((Discrete(values, masses / sharp), sharp))
+        if smooth:
+            parts.append((TabulatedDensity(mesh, density), smooth))
+        weights = [weight / (sharp + smooth) for _, weight in parts]
+        time = Mixture([law for law, _ in parts], weights) if parts else clock
+        results.append((sharp + smooth, time))
+    return inf if diverges else float(pieces.sum()), results
+
+
+def _edges(clock: Law) -> Floats:
+    """Panels that resolve the density too, which may have a pole at either end of the support."""
+    low, high = clock.support()
+    middle, (first, last) = clock.ppf(0.5), (clock.ppf(1e-12), clock.isf(1e-12))
+    rising = low + (middle - low) * _CROWDING
+    falling = high - (high - middle) * _CROWDING if high < inf else np.zeros(0)
+    spreading = low + (middle - low) / _CROWDING
+    inner = np.concatenate([rising, falling, spreading])
+    return np.append(smooth_edges(clock), inner[(inner > first) & (inner < last)])

@@ -1,0 +1,248 @@
+"""How many gaps end by time t: at least n of them do exactly when S_n <= t."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from math import ceil, floor, inf, isqrt, log2
+from typing import Any
+
+import numpy as np
+
+from qtlib._errors import AccuracyWarning
+from qtlib._types import Floats
+from qtlib.laws.counts import Table, TabulatedCount
+from qtlib.laws.derived import FromEnd
+from qtlib.laws.solved.partial_sums import MAX_POINTS, PartialSums, sharp_on_grid
+from qtlib.laws.solved.renewal_series import HEAVY_JUMP
+from qtlib.numerics.accuracy import PROMISED, SMALLEST, warn_if_inexact
+from qtlib.numerics.atoms import TIE
+from qtlib.numerics.lattice import SPARSE, Lattice
+from qtlib.numerics.projection import reading_weights
+
+_MAX_GAPS = 50_000
+_MAX_WORK = 3e10  # multiply-adds on one grid
+_LAST_TAIL = 1e-30
+_NEGLIGIBLE = 1e-42
+
+
+class RenewalCount(TabulatedCount):
+    """The number of the sums S_1, S_2, ... that are at most `t`. Tails below 1e-30 count as 0."""
+
+    def __init__(self, sums: PartialSums, t: float, mean: Callable[[], float]) -> None:
+        self._sums, self._t, self._mean = sums, t, mean
+
+    def support(self) -> tuple[float, float]:
+        first, gap = self._sums.first.law.support(), self._sums.gap.law.support()
+
+        def fitting(first: float, gap: float) -> float:
+            room = self._t * (1 + TIE) - first
+            return 0.0 if room < 0 else 1.0 + floor(room / gap) if gap else inf
+
+        return fitting(first[1], gap[1]), fitting(first[0], gap[0])
+
+    def mean(self) -> float:
+        return self._mean()
+
+    def var(self) -> float:
+        table, errors = self._solved
+        counts = np.arange(table.pmf.size)
+        squares = (counts - table.pmf @ counts) ** 2
+        variance, error = float(table.pmf @ squares), float(errors.pmf @ squares)
+        if error > PROMISED * max(variance, SMALLEST):
+            message = f"the variance {variance:.7g} has an estimated error of {error:.1e}"
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        return variance
+
+    def _first_size(self) -> int:
+        return 0
+
+    def _tabulate(self, size: int) -> Table:
+        return self._solved[0]
+
+    def _look_up(self, column: str, x: Floats, before: float, after: float) -> Floats:
+        values, errors = (
+            super()._look_up(column, x, before, after),
+            getattr(self._solved[1], column),
+        )
+        errors = errors[np.minimum(x, errors.size - 1).astype(int)]
+        warn_if_inexact(f"the count's {column}", x, values, errors)
+        return values
+
+    @cached_property
+    def _solved(self) -> tuple[Table, Table]:
+        """The table, and the estimated error of each entry."""
+        (below, above), errors = _sum_laws(self._sums, self._t)
+        if (wild := ~(np.abs(below - 0.5) < 0.501)).any():  # the grid blew up from here on
+            errors[0, wild.argmax() :] = 1
+        below = np.minimum.accumulate(below.clip(0, 1))
+        above = np.maximum.accumulate(above.clip(0, 1))
+        below[-1], above[-1] = 0.0, 1.0
+        pmf = np.where(above < 0.5, np.diff(above, prepend=0), np.abs(np.diff(below, prepend=1)))
+        return Table(pmf, above, below), Table(
+            errors[0] + np.append(0, errors[0, :-1]), *errors[[0, 0]]
+        )
+
+
+def _sum_laws(sums: PartialSums, t: float, *, zoom: bool = True) -> tuple[Floats, Floats]:
+    """Rows of P(S_n <= t) and P(S_n > t) for n = 1, 2, ..., and one row of their errors."""
+    if t == 0:
+        zero, again = sums.first.law.cdf(0), sums.gap.law.cdf(0)
+        below = zero * again ** np.arange(2 + int(np.log(_LAST_TAIL) / np.log(max(again, 1e-30))))
+        return np.array([below, 1 - below]), np.zeros((1, below.size))
+    gaps = t / sums.typical_gap(t)
+    if gaps > _MAX_GAPS:
+        raise ValueError(
+            f"t = {t:g} spans about {gaps:.3g} gaps, and the law of the count is limited to "
+            f"{_MAX_GAPS:,}; its mean has no limit"
+        )
+    step = sums.lattice_step(t)
+    if step is not None:
+        first, gap = sums.on_lattice(step, t)
+        if _work(gap, gaps) <= 2 * _MAX_WORK:
+            found = _all_powers(first, gap, gaps, gaps)
+            return found, np.zeros((1, found.shape[1]))
+    found, errors = _Refinement(sums, t, gaps).run(zoom)
+    if step is not None:  # the grid has smoothed the steps of a lattice too fine to hold
+        errors = np.maximum(errors, np.abs(np.diff(found[0], append=0)) * step * gaps / t / 2)
+    return found, errors[None]
+
+
+class _Refinement:
+    """Halves the step of a grid until the laws of the sums settle."""
+
+    def __init__(self, sums: PartialSums, t: float, gaps: float) -> None:
+        self._sums, self._t, self._gaps = sums, t, gaps
+        self._reach = gaps  # half the length of the table, which bursts can make far longer
+        terms, self._jump_left_out = sums.sharp_terms(t)
+        self._exact = np.array(
+            [
+                [sums.sharp_value(kind, term, np.array([t]))[0] for term in terms]
+                for kind in ("cdf", "sf")
+            ]
+        )
+
+    def run(self, zoom: bool) -> tuple[Floats, Floats]:
+        if not (self._sums.gap.smooth_mass or self._jump_left_out):
+            found = _widened(self._exact, self._exact.shape[1] + 1)
+            return found, np.zeros(found.shape[1])
+        points = 2 ** ceil(log2(max(128, 2 * self._gaps)))
+        found, change = np.full((2, 1), inf), np.full(1, inf)
+        while True:
+            finer, work = self._on_grid(points)
+            size = max(finer.shape[1], found.shape[1])
+            found, finer, earlier = _widened(found, size), _widened(finer, size), change
+            smaller = (np.abs(finer[0]) > np.abs(finer[1])).astype(int), np.arange(size)
+            change, found = (
+                np.nan_to_num(np.abs(finer - found)[smaller], nan=inf, posinf=inf),
+                finer,
+            )
+            errors = np.maximum(change, np.pad(earlier, (0, size - earlier.size)) / 64)
+            rough = np.flatnonzero(errors > PROMISED / 8 * np.maximum(found[smaller], SMALLEST))
+            points *= 2
+            spent = 4 * work > _MAX_WORK or points > MAX_POINTS
+            if np.isfinite(errors).all() and (
+                spent or self._t / points <= self._sums.safe_step(self._t)
+            ):
+                ends = [self._near_end(n + 1) for n in rough[:5]] if zoom else [None] * rough.size
+                if len(ends) < 5 and None not in ends:
+                    for n, end in zip(rough, ends, strict=True):
+                        found[:, n], errors[n] = self._zoom(int(n) + 1, end or 0)
+                    break
+                if spent:
+                    break
+            elif points > MAX_POINTS or work > 4 * _MAX_WORK:
+                break
+        if not self._sums.gap.smooth_mass:
+            errors[: self._exact.shape[1]] = 0
+        if self._jump_left_out > HEAVY_JUMP:
+            later = np.s_[self._exact.shape[1] :]
+            errors[later] += np.minimum(
+                self._jump_left_out / 2, np.abs(found[:, later]).min(axis=0)
+            )
+        return found, errors
+
+    def _on_grid(self, points: int) -> tuple[Floats, float]:
+        # Reading the cdf at t is one more convolution, after which "at most t" means "inside".
+        first, weights = reading_weights(np.array([points + 0.5]))
+        size = int(first[0]) + weights.size
+        reader = Lattice(weights[0, ::-1], 0.0, size, negligible=_NEGLIGIBLE)
+        parts = self._sums.on_grid(self._t / (points + 0.5), size)
+        parts = [replace(part, negligible=_NEGLIGIBLE).trimmed() for part in parts]
+        parts[:2] = parts[0] * reader, parts[1] * reader
+        gap = parts[2] + parts[3]
+        terms = self._exact.shape[1]
+        found = _all_powers(parts[0] + parts[1], gap, self._gaps, self._reach)
+        self._reach = max(self._gaps, found.shape[1] / 2)
+        found = _widened(found, max(found.shape[1], terms + 1))
+        if self._sums.gap.smooth_mass and self._sums.has_atoms:
+            for n, term in zip(range(terms), sharp_on_grid(parts), strict=False):
+                found[:, n] += self._exact[:, n] - (term.masses.sum(), term.beyond)
+            found[:, 0] = self._exact[:, 0]
+        else:
+            found[:, :terms] = self._exact
+        slack = self._slack(np.arange(1, found.shape[1] + 1))
+        tie = TIE * self._t
+        found[:, slack[0] < (-tie if self._sums.has_atoms else tie)] = [[0], [1]]
+        found[:, slack[1] <= tie] = [[1], [0]]
+        return found, _work(gap, self._reach) + terms * parts[0].masses.size * float(size)
+
+    def _slack(self, n: Any) -> Floats:
+        """How far t lies above the least value of S_n, and below the greatest."""
+        first, gap = self._sums.first.law.support(), self._sums.gap.law.support()
+        least, greatest = (first[i] + (n - 1) * min(gap[i], 1e300) for i in (0, 1))
+        return np.array([self._t - least, greatest - self._t])
+
+    def _near_end(self, n: int) -> int | None:
+        """Which end of the range of S_n is so near to t that it needs a grid of its own."""
+        slack = self._slack(n)
+        near = not self._sums.has_atoms and 0 < slack.min() < self._t / 4
+        return int(slack.argmin()) if near else None
+
+    def _zoom(self, n: int, end: int) -> tuple[Floats, float]:
+        sums = PartialSums(FromEnd(self._sums.first.law, end), FromEnd(self._sums.gap.law, end))
+        found, errors = _sum_laws(sums, float(self._slack(n)[end]), zoom=False)
+        pair = _widened(found, n + found.shape[1])[:, n - 1]
+        return pair[::-1] if end else pair, float(np.pad(errors[0], (0, n))[n - 1])
+
+
+def _widened(found: Floats, size: int) -> Floats:
+    """With columns added for sums that are sure to exceed t."""
+    return np.hstack([found, np.tile([[0.0], [1.0]], size - found.shape[1])])
+
+
+def _stride(gap: Lattice, gaps: float) -> int:
+    sparse = np.count_nonzero(gap.masses) * SPARSE < gap.trimmed().masses.size
+    return 1 if sparse else max(1, min(isqrt(int(2 * gaps) + 10), 2**23 // gap.size))
+
+
+def _work(gap: Lattice, gaps: float) -> float:
+    """About how many multiply-adds `_all_powers` takes."""
+    gap, stride = gap.trimmed(), _stride(gap, gaps)
+    length = SPARSE * np.count_nonzero(gap.masses) if stride == 1 else gap.masses.size
+    leap, last = (min(gap.size, gap.masses.size * n**0.5) for n in (stride, 2 * gaps + 10))
+    leaps = (2 * gaps + 30) / stride
+    return float(length * last * leaps if stride == 1 else leap * (length * stride + last * leaps))
+
+
+def _all_powers(first: Lattice, gap: Lattice, gaps: float, reach: float) -> Floats:
+    """The mass inside the lattice, and beyond it, of `first` * `gap`^n for n = 0, 1, ...
+
+    Only every `stride`-th power is formed. For those between, one dot product is enough.
+    """
+    stride = _stride(gap, reach)
+    first, gap = (replace(part, negligible=_NEGLIGIBLE).trimmed() for part in (first, gap))
+    leap, readers = gap**0, np.empty((2, stride, gap.size))
+    for j in range(stride):
+        readers[:, j] = np.cumsum(leap.dense())[::-1], leap.tails()[::-1]
+        leap = leap * gap
+    blocks: list[Floats] = []
+    total = first
+    with np.errstate(over="ignore", invalid="ignore"):  # a grid that is too coarse may blow up
+        while len(blocks) * stride < 100 * gaps + 1000:
+            window = readers[:, :, total.start : total.start + total.masses.size]
+            blocks.append(window @ total.masses + [[0], [total.beyond]])
+            if not _LAST_TAIL < np.abs(blocks[-1][0, -2:]).max() < 1e3:
+                break
+            total = total * leap
+    return np.hstack(blocks)

@@ -1,0 +1,1 @@
+"""Decisions made with the models: staffing, spare parts and delivery."""

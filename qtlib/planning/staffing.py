@@ -1,0 +1,223 @@
+"""How many servers meet a target, by Erlang C or, when customers give up, Erlang A."""
+
+from functools import cache
+from math import ceil, isclose, sqrt
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize
+from scipy.optimize.elementwise import find_root
+
+from qtlib import _checks as check
+from qtlib._model import Checked, immutable
+from qtlib._types import Floats, Values
+from qtlib.formulas import erlang_c
+from qtlib.laws.adapter import LawLike, as_duration
+from qtlib.laws.base import Law
+from qtlib.laws.exponential import Exponential
+from qtlib.numerics.bisection import first_whole
+from qtlib.queues.infinite_server.model import MGInf
+from qtlib.queues.markov.impatient import ImpatientMMc
+from qtlib.streams.rate import RateLike
+
+_HAIR = 1e-12  # a utilisation of 1 - _HAIR stands in for full load
+_LOOKS_AN_INTERVAL = 13  # times at which the offered load is found
+
+
+@immutable
+class Staffing(Checked):
+    """A service and the targets that it must meet, for sizing it at any level of demand.
+
+    Parameters
+    ----------
+    service_rate : float
+        Services that one busy server completes in a unit of time. Service is exponential.
+    service_level, within : float, optional
+        The least share of all arrivals that must start service within the time `within`.
+    mean_wait : float, optional
+        The greatest mean wait of those who start service.
+    p_loss : float, optional
+        The greatest share who may give up. It needs `patience`.
+    patience : law, optional
+        How long customers will wait. Without it they never give up, which is Erlang C.
+    shrinkage : float
+        The share of scheduled time that goes on breaks, training and absence.
+
+    Notes
+    -----
+    Every target given must be met. Between whole numbers of servers, Erlang C is continued by its
+    integral form, and Erlang A along a straight line.
+
+    Examples
+    --------
+    A hundred three-minute calls in half an hour, 80% to be answered within 0.33 minutes:
+
+    >>> import qtlib as qt
+    >>> plan = qt.Staffing(service_rate=1 / 3, service_level=0.8, within=0.33)
+    >>> plan.servers(100 / 30), round(plan.fractional_servers(100 / 30), 3)
+    (14, 13.043)
+    >>> round(plan.level_achieved(100 / 30, servers=14), 3), round(30 * plan.max_arrival_rate(14))
+    (0.888, 109)
+    """
+
+    service_rate: float
+    service_level: float | None = None
+    within: float = 0.0
+    mean_wait: float | None = None
+    p_loss: float | None = None
+    patience: Law | None = None
+    shrinkage: float = 0.0
+
+    def __post_init__(self) -> None:
+        check.positive("service_rate", self.service_rate)
+        check.non_negative("within", self.within)
+        if check.probability("shrinkage", self.shrinkage) == 1:
+            raise ValueError("shrinkage must be below 1, got 1")
+        for name in ("service_level", "p_loss"):
+            if (share := getattr(self, name)) is not None and not 0 < check.real(name, share) < 1:
+                raise ValueError(
+                    f"{name} must be between 0 and 1, such as 0.05 or 0.8, got {share}"
+                )
+        if self.mean_wait is not None:
+            check.positive("mean_wait", self.mean_wait)
+        if self.patience is not None:
+            self._check(patience=as_duration)
+        elif self.p_loss is not None:
+            raise ValueError("a p_loss target needs patience, the law of how long customers wait")
+        if (self.service_level, self.mean_wait, self.p_loss) == (None, None, None):
+            raise ValueError("give a target: service_level with within, mean_wait or p_loss")
+
+    def servers(self, arrival_rate: ArrayLike) -> Values:
+        """The fewest servers to schedule: `fractional_servers`, rounded up after shrinkage."""
+        needed = np.asarray(self.fractional_servers(arrival_rate))
+        return check.unwrap(np.ceil(needed * (1 - _HAIR / 10)).astype(np.int64))
+
+    def fractional_servers(self, arrival_rate: ArrayLike) -> Values:
+        """The number of scheduled servers at which the tightest target is met exactly."""
+        rates = check.array("arrival_rate", arrival_rate, low=0, finite=True)
+        distinct, which = np.unique(rates, return_inverse=True)
+        needed, some = np.zeros(distinct.size), distinct > 0
+        if self.patience is None:
+            load = distinct[some] / self.service_rate
+            bracket = load * (1 + _HAIR), load + 40 * np.sqrt(load) + 200
+            found = find_root(self._slack, bracket, args=(distinct[some],))
+            needed[some] = np.where(
+                self._slack(bracket[0], distinct[some]) >= 0, bracket[0], found.x
+            )
+        else:
+            needed[some] = [self._needed_with_patience(rate) for rate in distinct[some]]
+        return check.unwrap(needed[which].reshape(rates.shape) / (1 - self.shrinkage))
+
+    def rota(
+        self, arrival_rate: RateLike, edges: ArrayLike, service: LawLike | None = None
+    ) -> Values:
+        """The servers to schedule between each two `edges`, for a system that is empty at time 0.
+
+        Each interval is staffed for its highest offered load: the mean number who would be in
+        service if nobody had to wait. That load lags behind the arrivals, by an amount that depends
+        on `service`, which is exponential unless you give another law with the same mean.
+        """
+        times = check.vector("edges", edges, low=0)
+        if times.size < 2 or (np.diff(times) <= 0).any():
+            raise ValueError(f"edges must be two or more increasing times, got {times}")
+        law = (
+            Exponential(rate=self.service_rate)
+            if service is None
+            else as_duration("service", service)
+        )
+        if not isclose(law.mean() * self.service_rate, 1, rel_tol=0.01):
+            raise ValueError(
+                f"service has mean {law.mean():g}, but service_rate means {1 / self.service_rate:g}"
+            )
+        inside = np.linspace(times[:-1], times[1:], _LOOKS_AN_INTERVAL)
+        load = MGInf(arrival_rate=arrival_rate, service=law).mean_number_at(inside)
+        return self.servers(load.max(axis=0) * self.service_rate)
+
+    def max_arrival_rate(self, servers: ArrayLike) -> Values:
+        """The heaviest demand at which `servers` scheduled servers still meet every target."""
+        present = self._present(servers)
+        return check.unwrap(np.vectorize(self._heaviest, otypes=[float])(present))
+
+    def level_achieved(self, arrival_rate: ArrayLike, servers: ArrayLike) -> Values:
+        """The share of arrivals who start service within `within`; 0 in overload."""
+        rates = check.array("arrival_rate", arrival_rate, low=0, finite=True)
+        present, rates = np.broadcast_arrays(self._present(servers), rates)
+        return check.unwrap(np.asarray(1 - self._measures(present, rates)[0]))
+
+    def _present(self, servers: ArrayLike) -> Floats:
+        return check.array("servers", servers, low=0, finite=True) * (1 - self.shrinkage)
+
+    def _measures(self, servers: Floats, rate: Floats) -> Floats:
+        """The share not answered in time, the mean wait and the share lost."""
+        if self.patience is not None:
+            interpolate = np.vectorize(
+                self._between_whole_servers, signature="(),()->(3)", otypes=[float]
+            )
+            return np.moveaxis(interpolate(servers, rate), -1, 0)
+        load = rate / self.service_rate
+        stable = load < servers * (1 - _HAIR / 2)
+        waiting = erlang_c(np.where(stable, servers, 1), np.where(stable, load, 0))
+        spare = np.where(stable, servers - load, 1) * self.service_rate
+        late = np.where(stable, waiting * np.exp(-spare * self.within), rate > 0)
+        return np.array([late, np.where(stable, waiting / spare, np.inf), np.zeros_like(late)])
+
+    def _between_whole_servers(self, servers: float, rate: float) -> Floats:
+        whole, part = divmod(servers, 1)
+        fewer = self._erlang_a(int(whole), rate)
+        return fewer if part == 0 else fewer + part * (self._erlang_a(int(whole) + 1, rate) - fewer)
+
+    def _erlang_a(self, servers: int, rate: float) -> Floats:
+        assert self.patience is not None
+        if servers == 0:  # nobody is served: miss every target, by a finite margin
+            return np.array([1, 2 * (self.mean_wait or 0) + 1 / self.service_rate, 1]) * (rate > 0)
+        model = ImpatientMMc(
+            arrival_rate=rate,
+            service_rate=self.service_rate,
+            servers=servers,
+            patience=self.patience,
+        )
+        late = model.p_loss + (1 - model.p_loss) * model.wait.sf(self.within)
+        return np.array([late, model.wait.mean() if self.mean_wait else 0, model.p_loss])
+
+    def _slack(self, servers: Floats, rate: Floats) -> Floats:
+        return self._slack_of(self._measures(servers, rate))
+
+    def _slack_of(self, measures: Floats) -> Floats:
+        """Positive when every target is met, and zero when the tightest is met exactly."""
+        limits = (self.service_level and 1 - self.service_level, self.mean_wait, self.p_loss)
+        worst = np.max(
+            [x / limit for x, limit in zip(measures, limits, strict=True) if limit], axis=0
+        )
+        return np.asarray(2 / (1 + worst) - 1)
+
+    def _needed_with_patience(self, rate: float) -> float:
+        measures = cache(lambda servers: self._erlang_a(servers, rate))
+        load = rate / self.service_rate
+
+        def meets_targets(servers: Any) -> Any:
+            return self._slack_of(measures(int(servers))) >= 0
+
+        enough = int(first_whole(meets_targets, 1, ceil(load), ceil(sqrt(load))))
+        short, gain = measures(enough - 1), measures(enough) - measures(enough - 1)
+        part = optimize.brentq(lambda x: self._slack_of(short + x * gain), 0, 1, xtol=1e-14)
+        return enough - 1 + float(part)
+
+    def _heaviest(self, servers: float) -> float:
+        def slack(rate: float) -> float:
+            return float(self._slack(np.asarray(servers), np.asarray(rate)))
+
+        capacity = servers * self.service_rate
+        if servers == 0 or slack(capacity * 1e-100) < 0:
+            return 0.0
+        for top in capacity * 4.0 ** np.arange(8):
+            if slack(top) < 0:
+                return float(
+                    optimize.brentq(
+                        slack, capacity * 1e-100, top, xtol=1e-300, rtol=1e-12, maxiter=999
+                    )
+                )
+        raise ValueError(
+            "customers give up so readily that the targets hold at 10,000 times the capacity; "
+            "add a p_loss or service_level target"
+        )

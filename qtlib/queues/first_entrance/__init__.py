@@ -1,0 +1,1 @@
+"""The first time that M/D/∞ holds K customers. Start with `distribution`."""

@@ -1,0 +1,187 @@
+"""The hazard of the M/D/∞ first entrance time as a curve, from values at a few times.
+
+Time is in periods (D = 1). The hazard h is smooth inside each period, so a Chebyshev series holds
+it, and after a few periods it is constant. Its integral H gives both tails without cancellation:
+S = exp(-H) and 1 - S = -expm1(-H).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+from scipy import fft, special
+
+from qtlib._types import Floats
+from qtlib.numerics.poisson import log_poisson
+from qtlib.numerics.quadrature import gauss_rule
+from qtlib.queues.first_entrance.determinants import decay_rate_from_roots, log_survival_and_hazard
+
+_UNDERFLOW = 746.0  # exp(-H) is 0 from here on
+_SETTLED = 1e-8  # distance of the hazard from its limit at which the exponential tail takes over
+_RESOLVED = 1e-9  # size of the last Chebyshev coefficients kept
+_USELESS = 1e-2  # error in H at which a period is no better than the exponential tail
+_SMALLEST_ROOT = 1e-3  # below this the root is a difference of nearly equal numbers
+_MOST_PERIODS = 64
+_HIGHEST_DEGREE = 256
+
+
+@dataclass(frozen=True)
+class HazardCurve:
+    """The hazard from time 1 on: `pieces[i]` covers [i + 1, i + 2], and then it is `rate`.
+
+    `starts[i]` is H(i + 1), and `errors[i]` estimates the error of H on piece i. Each has one
+    more entry, for the exponential tail.
+    """
+
+    pieces: tuple[Chebyshev, ...]
+    rate: float
+    starts: Floats
+    errors: Floats
+
+    @property
+    def end(self) -> int:
+        """The time at which the exponential tail begins."""
+        return len(self.pieces) + 1
+
+    def hazard(self, t: Floats) -> Floats:
+        values = np.full_like(t, self.rate)
+        for n, piece in enumerate(self.pieces, start=1):
+            inside = (n <= t) & (t < n + 1)
+            values[inside] = piece(t[inside] - n)
+        return values
+
+    def cumulative(self, t: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            values: Floats = self.starts[-1] + self.rate * (t - self.end)
+        for n, piece in enumerate(self.pieces, start=1):
+            inside = (n <= t) & (t < n + 1)
+            values[inside] = self.starts[n - 1] + piece.integ(lbnd=0)(t[inside] - n)
+        return values
+
+    def error(self, t: Floats) -> Floats:
+        """The estimated error of H(t), which is the relative error of S(t)."""
+        return self.errors.take(np.minimum(t, self.end).astype(np.intp) - 1)
+
+    def time_of(self, cumulative: Floats) -> Floats:
+        """The inverse of `cumulative`."""
+        with np.errstate(over="ignore"):
+            times: Floats = self.end + (cumulative - self.starts[-1]) / self.rate
+        grid = np.linspace(0, 1, 257)
+        for n, piece in enumerate(self.pieces, start=1):
+            inside = (self.starts[n - 1] <= cumulative) & (cumulative < self.starts[n])
+            target, integral = cumulative[inside] - self.starts[n - 1], piece.integ(lbnd=0)
+            s = np.interp(target, integral(grid), grid)
+            for _ in range(3):  # Newton's method, from a start already good to four digits
+                s -= (integral(s) - target) / piece(s)
+            times[inside] = n + s
+        return times
+
+    def area(self, periods: int) -> float:
+        """The integral of S from 1 to 1 + `periods`."""
+        return float(self._quadrature(periods)[1].sum())
+
+    def moments_of_excess(self) -> tuple[float, float]:
+        """E[Y] and E[Y²] for Y = rate · max(T - 1, 0), a scale on which neither overflows."""
+        excess, mass = self._quadrature(len(self.pieces))
+        tail = math.exp(-self.starts[-1])
+        weighted = self.rate * np.sum(mass * excess) + tail * len(self.pieces)
+        return float(self.rate * mass.sum() + tail), float(2 * (self.rate * weighted + tail))
+
+    def _quadrature(self, periods: int) -> tuple[Floats, Floats]:
+        """Gauss points t - 1 in each of the periods, and S(t) times the weight of each."""
+        starts = np.arange(float(periods))
+        excess, weights = gauss_rule(starts, starts + 1, 128)
+        return excess, weights * np.exp(-self.cumulative(1 + excess))
+
+
+def first_period_cumulative(arrivals: Floats, level: int) -> Floats:
+    """H at a time in the first period, given the mean number of `arrivals` by then."""
+    cdf, sf = special.gammainc(level, arrivals), special.gammaincc(level, arrivals)
+    with np.errstate(divide="ignore"):
+        values: Floats = np.where(cdf < 0.5, -np.log1p(-cdf), -np.log(sf))
+    return values
+
+
+def hazard_curve(load: float, level: int) -> HazardCurve:
+    """Compute the hazard on as many periods as it takes to settle."""
+    start = float(first_period_cumulative(np.array(load), level))
+    if level == 1:
+        return HazardCurve((), load, np.array([load]), np.zeros(1))
+    rate = decay_rate_from_roots(load, level)
+    if start > _UNDERFLOW:
+        return HazardCurve((), rate, np.array([math.inf]), np.zeros(1))
+
+    periods, rate = _periods_to_settle(load, level, rate, start)
+    pieces: list[Chebyshev] = []
+    starts, errors = [start], []
+    last_hazard = load * np.exp(log_poisson(level - 1, load) + start)
+    for offsets, log_survival, hazard in _resolve_periods(load, level, periods):
+        piece = Chebyshev(_coefficients(hazard), domain=[0, 1])
+        cumulative = starts[-1] + piece.integ(lbnd=0)(offsets)
+        # ln S and the hazard come from different sums, so their mismatch measures the rounding.
+        error = float(np.abs(cumulative + log_survival).max())
+        if not error < _USELESS:
+            break
+        pieces.append(piece)
+        starts.append(float(cumulative[-1]))
+        errors.append(error)
+        last_hazard = hazard
+    errors.append(max(errors, default=0.0) + float(np.abs(last_hazard - rate).max()))
+    return HazardCurve(tuple(pieces), rate, np.array(starts), np.array(errors))
+
+
+def _periods_to_settle(load: float, level: int, root: float, start: float) -> tuple[int, float]:
+    """How many periods after the first need computing, and the hazard beyond them."""
+    until_underflow = math.ceil((_UNDERFLOW - start) / max(root, 1.0)) + 1
+    most, periods = min(until_underflow, _MOST_PERIODS), 4
+    while True:
+        periods = min(periods, most)
+        hazard = log_survival_and_hazard(load, level, periods, np.ones(1))[1][:, 0]
+        rate = root if root > _SMALLEST_ROOT else float(hazard[-1])
+        close = np.abs(hazard - rate) <= _SETTLED * min(rate, 1.0)
+        at_both_ends = np.flatnonzero(close[:-1] & close[1:])
+        if at_both_ends.size:
+            return int(at_both_ends[0]) + 2, rate
+        if periods == most:
+            return periods, rate
+        periods *= 2
+
+
+def _resolve_periods(load: float, level: int, periods: int) -> list[Floats]:
+    """For each period, the rows (offsets, ln S, hazard) at enough Chebyshev points.
+
+    Early periods need the most points and cost the least, so each doubling of the points covers
+    only the periods up to the last that is unresolved.
+    """
+
+    def evaluate(count: int, offsets: Floats) -> Floats:
+        values = log_survival_and_hazard(load, level, count, offsets)
+        return np.stack([np.broadcast_to(offsets, values[0].shape), *values], axis=1)
+
+    degree = 8
+    tables = list(evaluate(periods, _points(degree)))
+    remainders, unresolved = np.full(periods, math.inf), np.ones(periods, dtype=bool)
+    while degree < _HIGHEST_DEGREE:
+        series = np.abs([_coefficients(table[2]) for table in tables[:periods]])
+        before, remainders = remainders[:periods], series[:, -3:].max(axis=1)
+        improving = (remainders < before / 3) | (degree <= 16)  # otherwise only rounding is left
+        too_large = remainders > _RESOLVED * np.minimum(series[:, 0], 1.0)
+        unresolved = unresolved[:periods] & improving & too_large
+        if not unresolved.any():
+            break
+        periods, degree = int(np.flatnonzero(unresolved)[-1]) + 1, 2 * degree
+        for n, midpoints in enumerate(evaluate(periods, _points(degree)[1::2])):
+            tables[n] = np.insert(tables[n], np.arange(1, degree // 2 + 1), midpoints, axis=1)
+    return tables
+
+
+def _points(degree: int) -> Floats:
+    return np.sin(np.pi / 2 * np.arange(degree + 1) / degree) ** 2
+
+
+def _coefficients(values: Floats) -> Floats:
+    """The Chebyshev series through values at `_points`."""
+    series: Floats = fft.dct(values[::-1], type=1) / (values.size - 1)
+    series[[0, -1]] /= 2
+    return series

@@ -1,0 +1,1 @@
+"""Queues with any interarrival distribution: GI/M/c, GI/G/1 and GI/G/c."""

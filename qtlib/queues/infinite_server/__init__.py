@@ -1,0 +1,1 @@
+"""The M(t)/G/∞ queue, in which nobody waits. Start with `model`."""

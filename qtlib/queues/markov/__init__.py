@@ -1,0 +1,1 @@
+"""Queues with Poisson arrivals and exponential service times."""

@@ -1,0 +1,157 @@
+"""Counts in an M/G/1 queue with unlimited room, by recursions in which every term is positive."""
+
+from math import inf
+from typing import Any
+
+import numpy as np
+from scipy.signal import lfilter
+
+from qtlib._types import Floats
+from qtlib.laws.base import Law
+from qtlib.laws.counts import Table, TabulatedCount
+from qtlib.laws.equilibrium import Equilibrium
+from qtlib.laws.mixed_poisson import MixedPoisson
+from qtlib.numerics.bisection import first_true
+
+_TABULATED = 2048
+_MAX_WORK = 4e10
+_STEP_OVERHEAD = 40_000
+
+
+def _until_negligible(of_counts: Any, law: Law, size: int) -> Floats:
+    """A function of the counts below `size`, left off once the tail of `law` is below 1e-100."""
+    reach = 32
+    while reach < size and law.sf(reach) > 1e-100:
+        reach *= 2
+    return of_counts(np.arange(min(reach, size)))  # type: ignore[no-any-return]
+
+
+class _ArrivalsDuring(MixedPoisson):
+    """Arrivals during a long wait, whose law is smooth on the scale of the Poisson scatter."""
+
+    def _corners(self) -> Floats:
+        return np.zeros(0)
+
+
+class Present(MixedPoisson):
+    """The number in the queue (`in_service` 0) or in the system (1), in the steady state.
+
+    They are the arrivals during a wait or a sojourn, which gives the moments and the far tail.
+    """
+
+    def __init__(self, rate: float, service: Law, wait: Law, stay: Law, in_service: int) -> None:
+        super().__init__(stay, rate)
+        self._service, self._in_service = service, in_service
+        self._load, self._far = rate * service.mean(), _ArrivalsDuring(wait, rate)
+        self._table = Table.of(np.zeros(0))
+
+    def _integrate(self, counts: Floats, kind: str) -> Floats:
+        near, result = counts < _TABULATED, np.empty(counts.size)
+        if near.any():
+            if self._table.pmf.size <= counts[near].max():
+                self._table = self._tabulate(max(64, 2 ** int(counts[near].max()).bit_length()))
+            result[near] = getattr(self._table, kind)[counts[near].astype(int)]
+        if not near.all():
+            result[~near] = self._far._integrate(counts[~near] - self._in_service, kind)
+        return result
+
+    def _tabulate(self, size: int) -> Table:
+        """Steps up across each level balance steps down, which need a service with no arrival."""
+        arrivals = MixedPoisson(self._service, self._factor)
+        residual = MixedPoisson(Equilibrium(self._service), self._factor)
+        more = _until_negligible(arrivals.sf, arrivals, size + 1)
+        excess = self._load * _until_negligible(residual.sf, residual, size + 1)
+        feedback = np.append(arrivals.cdf(0), -more[1:])
+        masses, tails = (
+            lfilter([1.0], feedback, np.pad(forcing, (0, size + 1 - forcing.size)))
+            for forcing in ((1 - self._load) * more, excess)
+        )  # P(N = k + 1) and P(N > k + 1)
+        if self._in_service:
+            masses, tails = np.append(1 - self._load, masses), np.append(self._load, tails)
+        else:
+            masses[0] += 1 - self._load
+        return Table(masses[:size], np.cumsum(masses[:size]), tails[:size])
+
+    def _ppf(self, q: Floats) -> Floats:
+        return self._first(lambda k: self.cdf(k) >= q, q.size)
+
+    def _isf(self, q: Floats) -> Floats:
+        return self._first(lambda k: self.sf(k) <= q, q.size)
+
+    def _first(self, holds: Any, size: int) -> Floats:
+        top = 63.0
+        while top < 1e290 and not holds(np.full(size, top)).all():
+            top = 2 * top + 1
+        return first_true(holds, 0.0, top, size)
+
+
+class Served(TabulatedCount):
+    """The number served in a busy period. It is infinite with probability `never`."""
+
+    def __init__(self, rate: float, service: Law, never: float) -> None:
+        self._arrivals, self._never = MixedPoisson(service, rate), never
+        self._spare = 1 - self._arrivals.mean()
+
+    def support(self) -> tuple[float, float]:
+        return 1.0, inf
+
+    def mean(self) -> float:
+        return 1 / self._spare if self._spare > 1e-15 else inf
+
+    def var(self) -> float:
+        return inf if self.mean() == inf else self._arrivals.var() / self._spare**3
+
+    def _higher_moment(self, order: int) -> float:
+        if inf in (self.mean(), self._arrivals.moment(order)):
+            return inf
+        return super()._higher_moment(order)
+
+    def _first_size(self) -> int:
+        return 64
+
+    def _reaching(self, count: float = inf, tail: float = 1e-290) -> Table:
+        return super()._reaching(count, max(tail, self._never * (1 + 1e-12)))
+
+    def _look_up(self, column: str, x: Floats, before: float, after: float) -> Floats:
+        after = {"sf": self._never, "cdf": 1 - self._never}.get(column, after)
+        return super()._look_up(column, x, before, after)
+
+    def _isf(self, q: Floats) -> Any:
+        x, finite = np.full(q.size, inf), q > self._never
+        if finite.any():
+            x[finite] = super()._isf(q[finite])
+        return x
+
+    def _ppf(self, q: Floats) -> Any:
+        return self._isf(1 - q)
+
+    def _rvs(self, size: int, rng: np.random.Generator) -> Any:
+        return self.ppf(rng.random(size))
+
+    def _tabulate(self, size: int) -> Table:
+        """Follow the number present from one departure to the next, until it is 0."""
+        if size * _STEP_OVERHEAD > _MAX_WORK:
+            raise self._too_long(size)
+        steps = np.trim_zeros(_until_negligible(self._arrivals.pmf, self._arrivals, size), "b")
+        steps = np.append(steps, 0.0)
+        width = min(size, 40 * (size * self._arrivals.var()) ** 0.5 + steps.size)
+        if size * width * steps.size > _MAX_WORK:
+            raise self._too_long(size)
+        overflow = self._arrivals.sf(steps.size - 2)
+        masses, tails = np.zeros(size), np.ones(size)
+        alive, safe = np.ones(1), 0.0  # from 1 present upwards; and too many to clear in time
+        for k in range(1, size):
+            safe += overflow * alive.sum()
+            moved = np.convolve(alive, steps)
+            masses[k], alive = moved[0], moved[1 : size - k + 1]
+            safe += moved[size - k + 1 :].sum()
+            tails[k] = safe + alive.sum()
+            alive = alive[: np.flatnonzero(alive > 1e-60 * tails[k]).max(initial=0) + 1]
+        return Table(masses, np.cumsum(masses), tails)
+
+    @staticmethod
+    def _too_long(size: int) -> ValueError:
+        return ValueError(
+            f"the law of the number served is needed as far as {size:,} customers, which takes "
+            f"more than the limit of {_MAX_WORK:.0e} operations"
+        )

@@ -1,0 +1,125 @@
+"""The wait of a customer who may be turned away: what is left of one job, and then whole jobs."""
+
+from functools import cache, cached_property
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from qtlib._types import Floats
+from qtlib.laws.base import FromMoments, Law, moment_of_sum
+from qtlib.laws.solved.base import ComputedLaw
+from qtlib.laws.solved.compound_poisson import inflow_of
+from qtlib.numerics.atoms import TIE, Atoms
+from qtlib.numerics.blocks import row_blocks
+from qtlib.numerics.lattice import Lattice
+from qtlib.numerics.piecewise import Mesh
+from qtlib.numerics.projection import STENCIL, project, read_sums
+from qtlib.numerics.refinement import refine
+
+_FEWEST_POINTS = 256
+_MAX_WORK = 3e10
+_MAX_PAIRS = 20_000
+
+
+class Backlog(FromMoments, ComputedLaw):
+    """With chance `shares[i]`: a remainder with the tail `tails[i]`, plus `first` + i jobs.
+
+    Remainders have densities. Sums in which every job is an atom have corners, and are added
+    up exactly; a grid takes the others.
+    """
+
+    def __init__(self, job: Law, mesh: Mesh, tails: Floats, shares: Floats, first: int) -> None:
+        self._job, self._mesh, self._tails, self._shares = job, mesh, tails, shares
+        self._counts = first + np.arange(shares.size)
+        self._inflow = inflow_of(job)
+        self._grid = cache(self._new_grid)
+
+    def support(self) -> tuple[float, float]:
+        low, high = self._job.support()
+        return low * self._counts[0], high * (self._counts[-1] + 1)
+
+    def _higher_moment(self, order: int) -> float:
+        # An admitted customer comes early in a long job, so its remainder is no worse than it.
+        job = [self._job.moment(k) for k in range(order + 1)]
+        if job[-1] == inf:
+            return inf
+        x, weights = self._mesh.points, self._mesh.weights
+        with np.errstate(over="ignore", invalid="ignore"):
+            left = [np.ones(self._shares.size)] + [
+                np.nansum(self._tails * weights * k * x ** (k - 1), axis=(1, 2))
+                for k in range(1, order + 1)
+            ]
+
+        sums = [[1.0] + [0.0] * order]
+        for _ in range(self._counts[-1]):
+            sums.append([moment_of_sum(sums[-1], job, k) for k in range(order + 1)])
+        return float(self._shares @ moment_of_sum(left, np.array(sums)[self._counts].T, order))
+
+    def _laplace(self, s: Any) -> Any:
+        def at(point: complex) -> Any:
+            waves = self._mesh.weights * np.exp(-point * self._mesh.points)
+            left = 1 - point * (self._tails * waves).sum(axis=(1, 2))
+            return self._shares @ (left * self._job.laplace(point) ** self._counts)
+
+        return np.array([at(point) for point in s])
+
+    def _typical(self) -> float:
+        return self._inflow.typical * float(1 + self._shares @ self._counts)
+
+    def _left(self, i: int, y: Floats, upper: bool) -> Floats:
+        """The tail or cdf of remainder i."""
+        mesh, inside = self._mesh, (y > 0) & (y < self._mesh.edges[-1])
+        tails = (y <= 0).astype(float)
+        tails[inside] = mesh.at(self._tails[i], y[inside])
+        return tails if upper else 1 - tails
+
+    @cached_property
+    def _sharp(self) -> list[Atoms]:
+        """The atoms of the whole jobs in the first terms, while they are few enough."""
+        terms = self._inflow.powers[self._counts[0] : self._counts[-1] + 1]
+        most = _MAX_PAIRS * (50 if self._inflow.step else 1)
+        return terms[: np.searchsorted(np.cumsum([a.values.size for a in terms]), most)]
+
+    def _estimate(self, x: Floats, upper: bool) -> tuple[Floats, Floats]:
+        sharp = np.zeros(x.size)
+        for i, atoms in enumerate(self._sharp):
+            for rows in row_blocks(x.size, atoms.values.size, 100_000):
+                gaps = x[rows, None] - atoms.values
+                chances = self._left(i, gaps.ravel(), upper).reshape(gaps.shape)
+                sharp[rows] += self._shares[i] * chances @ atoms.masses
+        only_atoms = not self._inflow.job.smooth_mass or self._counts[-1] == 0
+        if only_atoms and len(self._sharp) == self._shares.size:
+            return sharp, np.zeros(x.size)
+        octaves = np.frexp(x.clip(1e-12 * self._inflow.typical, 1e290))[1]
+
+        def at_level(level: int, which: Any) -> Any:
+            values, points = sharp[which], _FEWEST_POINTS << level
+            for octave in np.unique(octaves[which]).tolist():
+                here = octaves[which] == octave
+                position = (x[which][here] / 2.0**octave).clip(0.5 - TIE, 1) * points
+                values[here] += read_sums(self._grid(octave, points)[upper], position)
+            return values
+
+        finest = np.log2(_MAX_WORK / self._shares.size) / 2 - np.log2(_FEWEST_POINTS)
+        coarsest = int(np.log2(1 + self._shares.size / 100))
+        return refine(at_level, range(coarsest, max(min(int(finest), 6), coarsest + 1) + 1), 0 * x)
+
+    def _new_grid(self, octave: int, points: int) -> tuple[Floats, Floats]:
+        """Running sums and tails of all but the sharp terms, by Horner's rule."""
+        step, size = 2.0**octave / points, points + STENCIL
+        atoms, smooth = self._inflow.job.on_grid(step, size)
+        job = atoms + smooth
+        sharp = rest = Lattice(np.zeros(1), 0.0, size)
+        for i in range(self._shares.size - 1, -self._counts[0] - 1, -1):
+            sharp, rest = sharp * atoms, rest * job + sharp * smooth
+            if i >= 0:
+                term = project(
+                    lambda y, i=i: self._shares[i] * self._left(i, y, False),  # type: ignore[misc]
+                    lambda y, i=i: self._shares[i] * self._left(i, y, True),  # type: ignore[misc]
+                    self._mesh.edges,
+                    step,
+                    size,
+                )
+                sharp, rest = (sharp + term, rest) if i < len(self._sharp) else (sharp, rest + term)
+        return np.cumsum(rest.dense()), rest.tails()

@@ -1,0 +1,1 @@
+"""The event engine, and the sources, stations and networks that run on it."""

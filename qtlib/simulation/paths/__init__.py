@@ -1,0 +1,1 @@
+"""Sample paths of Markov, semi-Markov and piecewise-linear processes."""

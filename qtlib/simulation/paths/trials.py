@@ -1,0 +1,63 @@
+"""What the path samplers share: random trials, and the loop over jumps."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import chain, repeat
+from math import inf
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qtlib._types import Floats
+from qtlib.simulation.paths.path import Path
+
+MOST_JUMPS = 10_000_000
+_MOST_JUMPS_AT_ONCE = 100_000
+
+
+def uniforms(rng: np.random.Generator) -> Iterator[float]:
+    """Endless uniform numbers, drawn in bulk because that is many times quicker."""
+    sizes = chain([32, 256], repeat(2048))
+    return chain.from_iterable(rng.random(size).tolist() for size in sizes)
+
+
+def row_of(matrix: Any, i: int) -> Floats:
+    """One row of a dense or sparse matrix, as an array of its own."""
+    return np.array(matrix[[i]].toarray()[0] if sparse.issparse(matrix) else matrix[i])
+
+
+def trial_by_rows(matrix: Any) -> Callable[[int, float], int]:
+    """A function of (row, uniform number) that picks a column in proportion to positive entries."""
+
+    @cache
+    def intervals(i: int) -> tuple[list[float], list[int]]:
+        row = row_of(matrix, i)
+        columns = np.flatnonzero(row > 0)
+        return (np.cumsum(row[columns])[:-1] / row[columns].sum()).tolist(), columns.tolist()
+
+    def pick(i: int, uniform: float) -> int:
+        cuts, columns = intervals(i)
+        return columns[bisect_right(cuts, uniform)]
+
+    return pick
+
+
+def follow(advance: Callable[[Any, float], tuple[Any, float]], start: Any, until: float) -> Path:
+    """The path made by calling ``advance(state, time)`` for the next state and its time."""
+    times, states = [0.0], [start]
+    state, time, at_once = start, 0.0, 0
+    for _ in range(MOST_JUMPS):
+        state, later = advance(state, time)
+        if later > until or later == inf:
+            return Path(times, states, until)
+        at_once = at_once + 1 if later == time else 0
+        if at_once > _MOST_JUMPS_AT_ONCE:
+            raise RuntimeError(f"time is stuck at {time:g}: the jumps from {state!r} take no time")
+        time = later
+        times.append(time)
+        states.append(state)
+    raise ValueError(
+        f"a path is limited to {MOST_JUMPS:,} jumps, and they reached time {time:g} of {until:g}"
+    )
