@@ -96,6 +96,8 @@ parts:
           - file: chapters/11-case-studies/04-your-own-log
   - caption: Reference
     chapters:
+      - file: chapters/back/glossary
+      - file: chapters/back/formulas
       - file: chapters/back/printed-tables
       - file: chapters/back/errata
         sections:
