@@ -43,6 +43,7 @@ def open_page(
     page.evaluate(
         """async () => {
             document.querySelectorAll(".toggle-hidden .admonition-title").forEach(t => t.click());
+            document.querySelectorAll(".qt-printed details").forEach(fold => { fold.open = true; });
             await document.fonts.ready;
         }"""
     )

@@ -105,6 +105,18 @@ def test_chapter_zero_is_numbered_and_examples_and_quick_checks_disturb_no_count
     assert "See Example 0.2 and Exercise 0.1." in parse(tmp_path, pages[1]).text
 
 
+def test_quick_checks_are_counted_apart_and_marks_become_tags(book):
+    check = "\n:::{admonition} Quick check\n:class: quick-check\nWhy?\n:::\n"
+    marked = results("marked").replace("(pen)", "(pen and keyboard, hard)")
+    (book / FIRST).write_text("# Desks\n" + check + "\n## More (optional)\n" + check + marked)
+    build(book)
+    page = parse(book, FIRST)
+    titles = [title.text for title in page.select(".quick-check > .admonition-title")]
+    assert titles == ["Quick check 1", "Quick check 2"]
+    assert numbers(book, FIRST) == ["Theorem 4.1", "(4.1)", "Exercise 4.1"]
+    assert [tag.text for tag in page.select(".qt-kind")] == ["optional", "pen and keyboard", "hard"]
+
+
 def test_launch_buttons_wait_for_an_address(book):
     set_address(book, "")
     build(book)

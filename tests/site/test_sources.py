@@ -8,7 +8,7 @@ import pytest
 from sphinx_external_toc.parsing import parse_toc_yaml
 
 from qtlib.book.listing import load_all
-from tools import page_rules
+from tools import lesson_rules, page_rules
 from tools.refresh import CHECKED, ROOT, read
 
 SOURCES = sorted(
@@ -17,6 +17,7 @@ SOURCES = sorted(
     if path.suffix in (".ipynb", ".md") and ".ipynb_checkpoints" not in path.parts
 )
 NOTEBOOKS = [name for name in SOURCES if name.endswith(".ipynb")]
+LESSONS = [name for name in NOTEBOOKS if re.match(r"chapters/\d", name)]
 
 
 def code_cells(name):
@@ -34,6 +35,29 @@ def test_the_contents_list_every_page_and_no_other():
 @pytest.mark.parametrize("name", NOTEBOOKS)
 def test_notebook_keeps_the_rules(name):
     assert page_rules.faults(read(ROOT / name)) == []
+
+
+@pytest.mark.parametrize("name", LESSONS)
+def test_lesson_has_every_part(name):
+    assert list(lesson_rules.faults(read(ROOT / name))) == []
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "fault"),
+    [
+        (":class: key-points", "", "key points: found 0"),
+        ("The answer\n:class: dropdown", "The answer", "opening answer: found 0"),
+        ("{admonition} Answer\n:class: dropdown", "{admonition} Answer", "no folded answer"),
+        ("(pen, easy)", "(pen)", "needs marks"),
+        (r"\mathbb{E}[N]", r"\mathbb{E} N^2", "is ambiguous"),
+        ("## Exercises", ":::{admonition} In our copy\n:class: warning", "is not folded"),
+    ],
+)
+def test_a_spoilt_lesson_is_noticed(old, new, fault):
+    lesson = read(ROOT / "chapters/00-first-steps/02-mm1.ipynb")
+    for cell in lesson.cells:
+        cell.source = cell.source.replace(old, new)
+    assert fault in "".join(lesson_rules.faults(lesson))
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
