@@ -23,8 +23,9 @@ book: $(VENV)/.book-installed ## Build the site
 pdf: book $(VENV)/.dev-installed ## Print the site as one PDF; needs Chromium
 	"$(BIN)/python" -m tools.book_pdf
 
-lab: $(VENV)/.book-installed ## Open the notebooks in JupyterLab
-	"$(BIN)/jupyter-lab" chapters/welcome.ipynb --ServerApp.root_dir=.
+lab: $(VENV)/.book-installed ## Open your own copy of the notebooks in JupyterLab
+	"$(BIN)/python" -m tools.readers
+	JUPYTER_CONFIG_PATH=tools/readers/jupyter "$(BIN)/jupyter-lab" notebooks/welcome.ipynb --ServerApp.root_dir=.
 
 test: lint ## Run every check: library, notebooks, build and browser
 	$(PYTEST) -m "not site"

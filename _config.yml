@@ -2,7 +2,7 @@ title: Queueing Theory, Computed
 author: The queueing-book authors
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [".*", _build, build, docs, tests, coursework, "*.egg-info", "*.md"]
+exclude_patterns: [".*", _build, build, docs, notebooks, tests, coursework, "*.egg-info", "*.md"]
 
 # Set the address, https://github.com/OWNER/NAME, and the Binder and Colab buttons appear.
 repository:

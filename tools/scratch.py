@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 def create(folder: Path, pages: Sequence[str]) -> None:
     """Set up `folder` as a book of `pages`: paths under it, which the caller fills."""
-    for part in ("_ext", "_static", "qtlib"):
+    for part in ("_ext", "_static", "qtlib", "tools"):
         shutil.copytree(ROOT / part, folder / part, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy(ROOT / "_config.yml", folder)
     first, *others = (Path(page).with_suffix("").as_posix() for page in pages)

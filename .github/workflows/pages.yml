@@ -30,6 +30,30 @@ jobs:
       - uses: actions/upload-pages-artifact@v3
         with:
           path: _build/html
+      - run: .venv/bin/python -m tools.readers _build/notebooks --standalone
+      - uses: actions/upload-artifact@v4
+        with:
+          name: notebooks
+          path: _build/notebooks
+
+  # Colab opens a notebook only from a repository, so the readers' copies get a branch.
+  notebooks:
+    needs: build
+    runs-on: ubuntu-latest
+    permissions:
+      contents: write
+    steps:
+      - uses: actions/download-artifact@v4
+        with:
+          name: notebooks
+      - env:
+          TOKEN: ${{ github.token }}
+        run: |
+          git init --quiet --initial-branch readers-notebooks
+          git add .
+          git -c user.name=github-actions -c user.email=github-actions@users.noreply.github.com \
+            commit --quiet --message "Generate the readers' notebooks from $GITHUB_SHA"
+          git push --force "https://x-access-token:$TOKEN@github.com/$GITHUB_REPOSITORY" HEAD
 
   deploy:
     needs: build

@@ -117,20 +117,25 @@ def test_quick_checks_are_counted_apart_and_marks_become_tags(book):
     assert [tag.text for tag in page.select(".qt-kind")] == ["optional", "pen and keyboard", "hard"]
 
 
-def test_launch_buttons_wait_for_an_address(book):
+def test_buttons_give_the_readers_notebook_and_wait_for_an_address(book, write_page):
+    write_page(
+        book / NOTEBOOK, "# Welcome\n\nSee {prf:ref}`p0`.", "assert True", tags=["remove-cell"]
+    )
     set_address(book, "")
     build(book)
     assert f"../_sources/{NOTEBOOK}" in links(book, NOTEBOOK)
-    assert (book / "_build/html/_sources" / NOTEBOOK).read_text() == (book / NOTEBOOK).read_text()
+    download = book / "_build/html/_sources" / NOTEBOOK
+    assert "See [Theorem 4.1](04-a/01-x.ipynb#Desks)" in download.read_text()
+    assert "assert" not in download.read_text()
     assert not [link for link in links(book, NOTEBOOK) if re.search("binder|colab|github", link)]
 
     set_address(book, "https://github.com/OWNER/NAME.git")
     build(book)
     assert {
-        f"https://mybinder.org/v2/gh/OWNER/NAME/main?urlpath=lab/tree/{NOTEBOOK}",
-        f"https://colab.research.google.com/github/OWNER/NAME/blob/main/{NOTEBOOK}",
+        "https://mybinder.org/v2/gh/OWNER/NAME/main?urlpath=lab/tree/notebooks/notebook.ipynb",
+        "https://colab.research.google.com/github/OWNER/NAME/blob/readers-notebooks/notebook.ipynb",
     } <= set(links(book, NOTEBOOK))
-    assert "pip install git+https://github.com/OWNER/NAME@main" in parse(book, NOTEBOOK).text
+    assert "(https://owner.github.io/NAME/chapters/04-a/01-x.html#desks)" in download.read_text()
 
     set_address(book, "OWNER/NAME")
     assert "repository.url in _config.yml must be" in scratch.build(book).stderr

@@ -4,48 +4,23 @@
 """
 
 import json
-import re
-from collections import Counter
 from pathlib import Path
 
 import pytest
 from bs4 import BeautifulSoup
-from sphinx_external_toc.parsing import parse_toc_yaml
 
-from tools.refresh import read
+from tools.readers.outline import outline
 from tools.scratch import ROOT, built_page
 
 RELEASED = json.loads(Path(__file__).with_name("released.json").read_text(encoding="utf-8"))
-EXERCISE = re.compile(r"^ *[:`]{3,}\{exercise(?:-start)?\}.*\n((?: *:[\w-]+:.*\n)*)", re.MULTILINE)
-
-
-def reading_order(contents, page=None):
-    page = page or contents.root.docname
-    yield re.sub(r"\.(ipynb|md)$", "", page)
-    for child in contents[page].child_files():
-        yield from reading_order(contents, child)
-
-
-def prose(root, page):
-    if (root / f"{page}.md").exists():
-        return (root / f"{page}.md").read_text(encoding="utf-8")
-    cells = read(root / f"{page}.ipynb").cells
-    return "\n\n".join(cell.source for cell in cells if cell.cell_type == "markdown") + "\n"
 
 
 def exercise_numbers(root):
     """The numbers that the build will give, counted from the sources."""
-    counts, numbers = Counter(), {}
-    for page in reading_order(parse_toc_yaml(root / "_toc.yml")):
-        chapter = re.match(r"chapters/(\d+)-[^/]*/", page)
-        counter, prefix = (int(chapter[1]), f"{int(chapter[1])}.") if chapter else (page, "")
-        numbers[page] = {}
-        for options in EXERCISE.findall(prose(root, page)):
-            if ":nonumber:" not in options:
-                counts[counter] += 1
-                if label := re.search(r":label: *(\S+)", options):
-                    numbers[page][label[1]] = f"{prefix}{counts[counter]}"
-    return numbers
+    return {
+        name: {item.label: item.number for item in page.items if item.kind == "exercise"}
+        for name, page in outline(root).items()
+    }
 
 
 def moved(released, now):
