@@ -60,7 +60,7 @@ def test_an_exercise_has_a_cell_to_work_in_and_its_solution_is_folded(tiny):
     assert "<summary><b>Hint</b></summary>\n\nMultiply.\n\n</details>" in exercise.source
     assert (work.cell_type, work.source) == ("code", "")
     assert solution.source == (
-        "<details>\n<summary><b>Solution</b></summary>\n\nLike this.\n\n"
+        '<details style="margin: 1em 0">\n<summary><b>Solution</b></summary>\n\nLike this.\n\n'
         "```python\ndoubled = 2 * rate\n```\n\nIt is 8.\n\n</details>\n\nGoodbye."
     )
 
@@ -103,8 +103,8 @@ def test_a_changed_notebook_is_kept_and_the_others_are_renewed(tmp_path):
 
 
 @pytest.mark.slow
-def test_no_notebook_holds_markup_for_the_site_or_a_check_of_the_book():
-    leftover = re.compile(r":::|\{[a-z:]+\}`|^:[a-z]+:|^: |\$\$ \(|assert_quoted", re.M)
+def test_no_notebook_holds_markup_for_the_site():
+    leftover = re.compile(r":::|\{[a-z:]+\}`|^:[a-z]+:|^: |\$\$ \(", re.M)
     assert len(whole_book()) > 80
     faults = [
         (name, found[0])
@@ -113,6 +113,16 @@ def test_no_notebook_holds_markup_for_the_site_or_a_check_of_the_book():
         if (found := leftover.search(cell.source))
     ]
     assert faults == []
+
+
+@pytest.mark.slow
+def test_a_lesson_runs_no_check_and_nothing_that_could_need_a_solutions_code():
+    for name, cells in whole_book().items():
+        if re.match(r"chapters/\d.*/\d", name):
+            first = next(n for n, cell in enumerate(cells) if "**Exercise " in cell.source)
+            code = [(n, c.source) for n, c in enumerate(cells) if c.cell_type == "code"]
+            assert not [n for n, source in code if "assert" in source], name
+            assert not [n for n, source in code if source and n > first], name
 
 
 @pytest.mark.slow

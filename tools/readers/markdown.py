@@ -16,6 +16,7 @@ DIRECTIVE = re.compile(
 _ROLE = re.compile(r"\{(prf:ref|ref|eq|py:obj)\}`(?:([^`<]*?) *<)?([^`<>]+)>?`")
 _LINK = re.compile(r"\]\(([\w./-]+\.(?:ipynb|md))?(?:#([\w-]+))?\)")
 _DEFINITION = re.compile(r"^(\S.*)\n: (.*(?:\n+  .*)*)", re.MULTILINE)
+_GAP = "margin: 1em 0"
 _COLOURS = {"exercise": "#009E73", "prf:example": "#B5609A", "admonition": "#E69F00"}
 
 
@@ -64,9 +65,10 @@ class Converter:
         # The blank lines let Markdown and maths render inside the HTML. A block quote would not
         # do, since Jupyter takes its ">" marks for part of a displayed formula.
         if name == "solution" or "dropdown" in options:
-            return f"<details>\n<summary><b>{title}</b></summary>\n\n{body}\n\n</details>"
+            summary = f"<summary><b>{title}</b></summary>"
+            return f'<details style="{_GAP}">\n{summary}\n\n{body}\n\n</details>'
         style = f"border-left: 3px solid {_COLOURS.get(name, '#0072B2')}; padding-left: 1em"
-        return f'<div style="{style}">\n\n**{title}**\n\n{body}\n\n</div>'
+        return f'<div style="{_GAP}; {style}">\n\n**{title}**\n\n{body}\n\n</div>'
 
     def _role(self, found: re.Match[str]) -> str:
         role, words, target = found.groups()

@@ -51,7 +51,7 @@ def reader_notebooks(root: Path, *, standalone: bool = False) -> dict[str, bytes
 
 
 def _notebook(page: Page, converter: Converter, address: Address) -> bytes:
-    cells = []
+    cells: list[NotebookNode] = []
     for cell in _with_solutions_as_prose(page.cells):
         if cell.cell_type == "markdown":
             cells += _prose_cells(cell.source, converter)
