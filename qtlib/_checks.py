@@ -9,8 +9,8 @@ from numbers import Real
 from typing import Any, TypeVar, cast
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from qtlib._errors import UnstableError
 from qtlib._types import Floats, Seed, Values
@@ -150,7 +150,7 @@ def times(name: str, values: ArrayLike) -> Floats:
     for i in np.flatnonzero(np.diff(instants) < 0)[:1]:
         raise ValueError(
             f"{name} must be times in increasing order, but {name}[{i + 1}] = {instants[i + 1]:g} "
-            f"follows {instants[i]:g}; sort them, or add them up if they are gaps"
+            f"follows {instants[i]:g}; sort them, or add them up if they are intervals"
         )
     return instants
 
@@ -174,8 +174,8 @@ def choice(name: str, value: T, choices: tuple[object, ...]) -> T:
 
 def square_matrix(name: str, matrix: Any, row_sum: int) -> Any:
     """A transition matrix (rows sum to 1) or generator (to 0), dense or sparse."""
-    if sparse.issparse(matrix):
-        matrix = sparse.csr_array(matrix, dtype=float)
+    if scipy.sparse.issparse(matrix):
+        matrix = scipy.sparse.csr_array(matrix, dtype=float)
         array(name, matrix.data, finite=True)
     else:
         matrix = array(name, matrix, finite=True)
@@ -220,7 +220,7 @@ def stable(utilisation: ArrayLike) -> None:
 
 
 def size(what: str, amount: float, limit: float, remedy: str = "") -> None:
-    """Refuse a task that is too large. Every size limit in the library is enforced here."""
+    """Refuse a task that is too large, and say by how much."""
     if not amount <= limit:
         got, most = (f"{x:,.0f}" if 1 <= x < 1e10 else f"{x:.3g}" for x in (amount, limit))
         raise ValueError(f"{what} is {got}, and the limit is {most}{remedy and '; '}{remedy}")

@@ -2,6 +2,8 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 # Packages whose frames may lie between a user's call and the method that warns.
 _GO_BETWEENS = {"qtlib", "functools", "contextlib", "collections", "numpy", "scipy"}
@@ -43,3 +45,11 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in _GO_BETWEENS:
         frame, depth = frame.f_back, depth + 1
     warnings.warn(message, AccuracyWarning, stacklevel=depth)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back `AccuracyWarning`s from a probe whose results are judged in another way."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)
+        yield

@@ -10,3 +10,6 @@ Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 Size: TypeAlias = int | tuple[int, ...] | None
 # A number if the argument was a number, and an array of its shape otherwise.
 Values: TypeAlias = Any
+
+
+Sparse: TypeAlias = Any  # a scipy.sparse.csr_array, which would be slow to import just to name

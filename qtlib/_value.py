@@ -58,6 +58,7 @@ def _fingerprint(x: Any) -> Hashable:
         return _fingerprint([x.func, x.args, x.keywords])
     if isinstance(x, MethodType):
         return x.__func__, _fingerprint(x.__self__)
-    if hasattr(x, "kwds") and type(x.dist) is type(getattr(scipy.stats, str(x.dist.name), 0)):
-        return _fingerprint([type(x.dist), x.args, x.kwds])  # one of scipy's own families, frozen
+    family = getattr(x, "dist", None) if type(x).__module__.startswith("scipy.stats") else None
+    if family and type(family) is type(getattr(scipy.stats, str(family.name), None)):
+        return _fingerprint([type(family), x.args, x.kwds])  # one of scipy's own families, frozen
     return x if isinstance(x, Hashable) else id(x)

@@ -115,7 +115,12 @@ def erlang_b(servers: Values, load: Values) -> Values:
     >>> qt.erlang_b(servers=[1, 2], load=1).round(4)
     array([0.5, 0.2])
     """
-    return poisson_pmf_over_cdf(servers, load)
+    if np.ndim(servers) or servers % 1 or servers > 200:
+        return poisson_pmf_over_cdf(servers, load)
+    a, blocked = float(load), 1.0
+    for c in range(1, int(servers) + 1):  # add one server at a time
+        blocked = a * blocked / (c + a * blocked)
+    return blocked
 
 
 @_formula

@@ -1,6 +1,7 @@
 import os
 
 import matplotlib as mpl
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -21,3 +22,23 @@ settings.load_profile("book")
 def unavailable():
     """Call with a reason to skip a test on a laptop, and to fail it in CI."""
     return pytest.fail if os.environ.get("CI", "").lower() == "true" else pytest.skip
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _approx_is_relative():
+    """`pytest.approx` allows 1e-12 besides its relative tolerance, so 0 passes for a tiny value.
+
+    Unless a test gives `abs` itself, shrink that allowance to suit the smallest expected value.
+    """
+    usual = pytest.approx
+
+    def approx(expected, rel=None, abs=None, nan_ok=False):
+        if abs is None:
+            sizes = np.abs(list(expected.values()) if isinstance(expected, dict) else expected)
+            rel = 1e-6 if rel is None else rel
+            abs = min([1e-12, *(rel * size for size in np.ravel(sizes) if size > 0)])
+        return usual(expected, rel, abs, nan_ok)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pytest, "approx", approx)
+        yield

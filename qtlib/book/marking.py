@@ -82,6 +82,9 @@ def own_work(function: Callable[..., Any]) -> Callable[..., Any]:
     >>> qt.own_work(lambda a: qt.erlang_b(1, a))(3)
     Traceback (most recent call last):
     AssertionError: <lambda> calls qtlib's erlang_b, but the task is to write this yourself
+    >>> qt.own_work(lambda a: qt.MM1(arrival_rate=a, service_rate=4).p_wait)(3)
+    Traceback (most recent call last):
+    AssertionError: <lambda> calls qtlib's MM1, but the task is to write this yourself
     """
 
     @wraps(function)
@@ -90,7 +93,10 @@ def own_work(function: Callable[..., Any]) -> Callable[..., Any]:
 
         def watch(frame: FrameType, event: str, _: object) -> None:
             if event == "call" and frame.f_code.co_filename.startswith(_LIBRARY):
-                borrowed.append(frame.f_code.co_qualname.partition(".")[0])
+                name = frame.f_code.co_qualname
+                if name.endswith(".<locals>.checked"):  # the argument check around a public call
+                    name = frame.f_locals["function"].__qualname__
+                borrowed.append(name.partition(".")[0])
                 sys.setprofile(None)
 
         earlier = sys.getprofile()

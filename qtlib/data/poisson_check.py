@@ -44,7 +44,7 @@ class PoissonCheck:
         The lengths of window tried, and the variance-to-mean ratio of the counts in each, after
         allowing for a drifting rate.
     low, high : array
-        A Poisson stream stays between these at every window about 99 times in 100.
+        A Poisson process stays between these at every window about 99 times in 100.
     resolution : float
         The step to which the times are rounded, or 0. Windows are whole numbers of steps.
     closures : int

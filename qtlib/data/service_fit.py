@@ -25,13 +25,13 @@ class ServiceFit:
 
     Attributes
     ----------
-    laws : mapping of name to law
-        The fitted families, best first, and last the "empirical" law of the sample itself.
+    laws : mapping of name to distribution
+        The fitted families, best first, and last the "empirical" one: the sample itself.
     aic : mapping of name to float
         Akaike's criterion for each family, less that of the best. Under 2 is a tie, and over 10
         decisive. It ranks the families, and does not say that any of them fits.
     distance : mapping of name to float
-        The largest gap between each family's cdf and the sample's. A true model of n values
+        The largest distance between each family's cdf and the sample's. A true model of n values
         seldom leaves more than 1/sqrt(n), unless the values are rounded.
 
     Examples
@@ -48,7 +48,7 @@ class ServiceFit:
 
     @property
     def best(self) -> Law:
-        """The fitted law with the lowest AIC."""
+        """The fitted distribution with the lowest AIC."""
         return next(iter(self.laws.values()))
 
     def __repr__(self) -> str:
@@ -64,14 +64,20 @@ class ServiceFit:
             )
             for name, law in self.laws.items()
         ]
-        head = ["law", "mean", "standard deviation", "AIC above best", "largest gap in cdf"]
-        return table_html("Service laws, best first", rows, head)
+        head = [
+            "distribution",
+            "mean",
+            "standard deviation",
+            "AIC above best",
+            "largest error in cdf",
+        ]
+        return table_html("Service time distributions, best first", rows, head)
 
 
 def fit_service(services: Log | ArrayLike) -> ServiceFit:
-    """Fit the exponential, gamma, lognormal and Weibull laws to service times, and rank them.
+    """Fit exponential, gamma, lognormal and Weibull distributions to service times, and rank them.
 
-    Times of exactly zero become an atom at zero in every law. If the others are all equal, the
+    Times of exactly zero become an atom at zero in every fit. If the others are all equal, the
     only family is "constant".
 
     Examples

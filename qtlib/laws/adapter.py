@@ -1,22 +1,25 @@
-"""Any frozen scipy.stats distribution as a law."""
+"""A distribution from scipy.stats, frozen or of the newer kind, as a `Law`."""
 
 import reprlib
 import warnings
 from collections.abc import Callable
 from functools import cached_property
-from math import inf, isnan, log
+from math import inf, isnan, log, log2
 from numbers import Real
-from typing import Any, Protocol, TypeAlias
+from typing import Any, ClassVar, Protocol, TypeAlias
 
 import numpy as np
-from scipy import stats
+import scipy
 
-from qtlib import _checks as check
 from qtlib._types import Floats
+from qtlib._value import Value
 from qtlib.laws.base import Law
 from qtlib.laws.counts import CountLaw
 from qtlib.laws.discrete import Discrete
-from qtlib.numerics.bisection import first_true
+from qtlib.numerics.piecewise import Piecewise, resolve_tail
+from qtlib.numerics.tolerances import FARTHEST, SMALLEST, UNDERFLOW
+
+_COARSE = 1e-4  # below this, 1 - cdf has lost too many digits
 
 
 class _Frozen(Protocol):
@@ -27,7 +30,7 @@ LawLike: TypeAlias = Law | _Frozen
 
 
 def law(distribution: LawLike) -> Law:
-    """A frozen scipy.stats distribution as a `Law`. Models do this to their arguments for you.
+    """A scipy.stats distribution as a `Law`. Models do this to their arguments for you.
 
     Examples
     --------
@@ -45,24 +48,32 @@ def as_law(name: str, value: Any) -> Law:
         return value
     if isinstance(value, Real):
         raise TypeError(
-            f"{name} must be a law, got the number {value}; write qt.Deterministic({value}) "
-            f"for a constant, or qt.Exponential(mean={value})"
+            f"{name} must be a distribution, got the number {value}; write "
+            f"qt.Deterministic({value}) for a constant, or qt.Exponential(mean={value})"
         )
-    if isinstance(value, stats.rv_continuous | stats.rv_discrete):
-        if not (isinstance(value, stats.rv_histogram) or hasattr(value, "xk")):
+    if isinstance(value, type) and issubclass(value, Law):
+        raise TypeError(f"{name} needs its parameters: write qt.{value.__name__}(...)")
+    if hasattr(value, "iccdf") and not isinstance(value, type):
+        newer = _WithFrozenNames(value)
+        if np.ndim(low := newer.support()[0]) or isnan(low):
+            raise ValueError(f"{name} has invalid parameters: {value}")
+        discrete = any(base.__name__ == "DiscreteDistribution" for base in type(value).__mro__)
+        return _ScipyCount(newer) if discrete else _ScipyDensity(newer)
+    if isinstance(value, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
+        if not (isinstance(value, scipy.stats.rv_histogram) or hasattr(value, "xk")):
             raise TypeError(f"{name} must be frozen: write stats.{value.name}(...) with parameters")
         value = value()
     family = getattr(value, "dist", None)
-    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+    if not isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
         raise TypeError(
-            f"{name} must be a qtlib law or a frozen scipy.stats distribution, got "
+            f"{name} must be a distribution from qtlib or scipy.stats, got "
             f"{reprlib.repr(value)}; for observed values write qt.Empirical(values)"
         )
     with np.errstate(invalid="ignore"):
         low, high = value.support()
     if np.ndim(low) or isnan(low) or isnan(high):
         raise ValueError(f"{name} has invalid parameters: {_describe(value)}")
-    if isinstance(family, stats.rv_continuous):
+    if isinstance(family, scipy.stats.rv_continuous):
         return _ScipyDensity(value)
     if hasattr(family, "xk"):
         return Discrete(family.xk + (low - family.xk[0]), family.pk)
@@ -74,12 +85,20 @@ def as_law(name: str, value: Any) -> Law:
 def as_duration(name: str, value: Any) -> Law:
     """As `as_law`, for a length of time, which cannot be negative."""
     checked = as_law(name, value)
-    if checked.support()[0] < 0:
-        raise ValueError(f"{name} must not take negative values, but {checked!r} does")
-    return checked
+    if checked.support()[0] >= 0:
+        return checked
+    if isinstance(checked, _ScipyDensity) and checked.cdf(0) < SMALLEST:
+        return _ScipyDensity(checked._frozen, low=0.0)
+    advice = "; to cut off a normal at 0, use stats.truncnorm" * repr(checked).lower().startswith(
+        "norm"
+    )
+    raise ValueError(f"{name} must not take negative values, but {checked!r} does{advice}")
 
 
 def _describe(frozen: Any) -> str:
+    if isinstance(frozen, _WithFrozenNames):
+        return str(frozen.distribution)
+
     def short(value: Any) -> str:
         return f"{value:g}" if isinstance(value, Real) else reprlib.repr(value)
 
@@ -94,11 +113,28 @@ def _quietly(method: Callable[..., Any], *arguments: Any) -> Any:
         return method(*arguments)
 
 
+class _WithFrozenNames(Value):
+    """One of scipy's newer distributions, such as `stats.Normal`, with the older names."""
+
+    _RENAMED: ClassVar = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf", "var": "variance"}
+
+    def __init__(self, distribution: Any) -> None:
+        self.distribution = distribution
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "distribution":
+            raise AttributeError(name)
+        return getattr(self.distribution, self._RENAMED.get(name, name))
+
+    def rvs(self, size: int, random_state: np.random.Generator) -> Any:
+        return self.distribution.sample(size, rng=random_state)
+
+
 class _Scipy(Law):
-    def __init__(self, frozen: Any) -> None:
+    def __init__(self, frozen: Any, low: float = -inf) -> None:
         self._frozen = frozen
-        low, high = frozen.support()
-        self._support = float(low), float(high)
+        lowest, highest = frozen.support()
+        self._support = max(float(lowest), low), float(highest)
 
     def __repr__(self) -> str:
         return _describe(self._frozen)
@@ -145,21 +181,54 @@ class _Scipy(Law):
         return _quietly(self._frozen.sf, x)
 
     def _ppf(self, q: Floats) -> Any:
-        return _quietly(self._frozen.ppf, q)
+        return np.maximum(_quietly(self._frozen.ppf, q), self._support[0])
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Any:
         return self._frozen.rvs(size=size, random_state=rng)
 
 
 class _ScipyDensity(_Scipy):
+    """Where scipy's tail is only 1 - cdf, its small values come from the density instead."""
+
     def _pdf(self, x: Floats) -> Any:
         return _quietly(self._frozen.pdf, x)
 
+    def _sf(self, x: Floats) -> Any:
+        tails = super()._sf(x)
+        if not (tails >= _COARSE).all() and (density := self._far_density):
+            far = x >= density.edges[0]
+            tails[far] = density.beyond(x[far])
+        return tails
+
     def _isf(self, q: Floats) -> Any:
         x = _quietly(self._frozen.isf, q)
-        lost = ~np.isfinite(x)  # some families compute ppf(1 - q)
-        x[lost] = super()._isf(q[lost])
+        # Far out, some families compute ppf(1 - q), and some give up on a search of their own.
+        wrong, far = ~np.isfinite(x), (q < _COARSE**2) & (self._support[1] == inf)
+        if (far := far & ~wrong).any():
+            wrong[far] = ~np.isclose(self.sf(x[far]), q[far], rtol=1e-3, atol=0)
+        x[wrong] = self._search(q[wrong], upper=True)
         return x
+
+    @cached_property
+    def _far_density(self) -> Piecewise | None:
+        """The density from where the tail is `_COARSE`, if scipy's tail cannot be trusted there."""
+        if self._support[1] < inf:
+            return None
+        start, middle, *probes = self._ppf(1 - np.array([_COARSE, 0.5, 1e-11, 3e-12, 1e-12]))
+        ticks = (
+            super()._sf(np.array(probes) * 1.001) * 2.0**53
+        )  # 1 - cdf is a whole number of these
+        if (np.abs(ticks - np.rint(ticks)) > 1e-6).any() or not ticks.any():
+            return None
+
+        def density(x: Floats) -> Any:
+            return np.nan_to_num(self._pdf(x), posinf=0)
+
+        marks = middle + (start - middle) * 2.0 ** np.arange(
+            0, log2(FARTHEST / (start - middle + 1)), 0.5
+        )
+        alive = np.flatnonzero(density(marks) * (marks - middle) > UNDERFLOW).max(initial=0)
+        return resolve_tail(density, marks[: alive + 2], tolerance=1e-12, most_new=2000)
 
 
 class _ScipyCount(_Scipy, CountLaw):
@@ -171,11 +240,3 @@ class _ScipyCount(_Scipy, CountLaw):
 
     def _cdf(self, x: Floats) -> Any:
         return super()._cdf(np.floor(x))
-
-    def _isf(self, q: Floats) -> Floats:
-        # scipy's own loses tails below 1e-16, and some of its tails cost a term for each count.
-        low, high = self._support
-        top = max(self.ppf(0.5), 1.0)
-        while top < high and self.sf(top) > q.min(initial=1):
-            top = check.count("this quantile", 2 * top, maximum=2**53)
-        return first_true(lambda x: self.sf(x) <= q, low, min(top, high), q.size)

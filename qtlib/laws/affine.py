@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from qtlib import _checks as check
 from qtlib._types import Floats, Values
-from qtlib.laws.base import Law, moment_of_sum
+from qtlib.laws.base import Law, landmarks, moment_of_sum, precision
 
 
 class Affine(Law):
     """The distribution of `scale` X + `shift`, for a scale above 0."""
 
     def __init__(self, law: Law, scale: float, shift: float) -> None:
-        self._law, self._scale, self._shift, self._noise = law, scale, shift, law._noise
+        self._law, self._scale, self._shift, self._precision = law, scale, shift, precision(law)
 
     def __repr__(self) -> str:
         scaled = repr(self._law) + (f" * {self._scale:g}" if self._scale != 1 else "")
@@ -99,4 +99,4 @@ class Affine(Law):
 
     @cached_property
     def _landmarks(self) -> Floats:
-        return np.unique(self._forward(self._law._landmarks))
+        return np.unique(self._forward(landmarks(self._law)))

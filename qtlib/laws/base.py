@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from math import comb, inf, sqrt
-from typing import Any
+from math import comb, inf, prod, sqrt
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,16 +12,22 @@ from numpy.typing import ArrayLike
 from qtlib import _checks as check
 from qtlib._types import Floats, Seed, Size, Values
 from qtlib._value import Value
-from qtlib.numerics.bisection import first_true
-from qtlib.numerics.lattice import tail_sums
 from qtlib.numerics.quadrature import integrate_panels
+from qtlib.numerics.search import bracket, first_true
 
 # Tail probabilities at which integrals are cut into panels.
 _LEVELS = np.array([1e-15, 1e-10, 1e-6, 1e-3, 0.03, 0.2, 0.5])
 
 
+class Precision(NamedTuple):
+    """How far a solver may trust the tail of a distribution, and how freely it may ask."""
+
+    noise: float = 1e-13  # the relative error of `sf`
+    costly: bool = False  # then the tail is followed no further than the landmarks
+
+
 class Law(Value, ABC):
-    """The probability law of a real random variable X.
+    """The probability distribution of a real random variable X.
 
     Every random quantity that qtlib takes or returns is a `Law`. Methods that take a number
     also take an array. A subclass gives `support`, `_cdf` and `_sf`, and `atoms` if it has any;
@@ -42,8 +48,7 @@ class Law(Value, ABC):
     32.0
     """
 
-    # The relative noise in `sf`. A law that is computed on a grid has more.
-    _noise = 1e-13
+    _precision = Precision()
 
     @abstractmethod
     def support(self) -> tuple[float, float]:
@@ -66,7 +71,7 @@ class Law(Value, ABC):
         return _where_finite(self._pmf, check.array("k", k), *self.support())
 
     def pdf(self, x: ArrayLike) -> Values:
-        """The density of the part of the law that is not in atoms."""
+        """The density of the continuous part of the distribution."""
         return _where_finite(self._pdf, check.array("x", x), *self.support())
 
     def ppf(self, q: ArrayLike) -> Values:
@@ -77,11 +82,14 @@ class Law(Value, ABC):
         """The smallest possible x with P(X > x) <= q: `ppf(1 - q)`, accurate for tiny q."""
         return _invert(self._isf, q, *reversed(self.support()))
 
-    def rvs(self, size: Size = None, rng: Seed = None) -> Values:
-        """Independent draws; `rng` is a seed or a numpy Generator."""
+    def rvs(self, size: Size = None, rng: Seed = None, *, random_state: Seed = None) -> Values:
+        """Independent draws; `rng` (or scipy's `random_state`) is a seed or a Generator."""
+        if rng is not None and random_state is not None:
+            raise TypeError("give rng or random_state, not both")
+        rng = random_state if rng is None else rng
         lengths = () if size is None else size if isinstance(size, tuple) else (size,)
         shape = tuple(check.count("size", length) for length in lengths)
-        draws = self._rvs(int(np.prod(shape)), check.generator(rng))
+        draws = self._rvs(prod(shape), check.generator(rng))
         return check.unwrap(draws.reshape(shape))
 
     def mean(self) -> float:
@@ -96,6 +104,15 @@ class Law(Value, ABC):
     def std(self) -> float:
         """The standard deviation."""
         return sqrt(self.var())
+
+    def median(self) -> float:
+        """The 0.5-quantile."""
+        return float(self.ppf(0.5))
+
+    def interval(self, confidence: ArrayLike) -> tuple[Values, Values]:
+        """The central interval that holds the probability `confidence`."""
+        outside = (1 - check.array("confidence", confidence, 0, 1)) / 2
+        return self.ppf(outside), self.isf(outside)
 
     def moment(self, order: int) -> float:
         """E X^order, which may be `inf`."""
@@ -128,21 +145,19 @@ class Law(Value, ABC):
     def excess(self, x: ArrayLike) -> Values:
         """E max(X - x, 0), the integral of the tail from x upwards."""
         points = check.array("x", x, finite=True)
-        if self.mean() == inf:
+        if self.mean() == inf or points.size == 0:
             return check.unwrap(np.full(points.shape, inf))
-        edges = np.union1d(points, np.append(self._landmarks, self.support()[1]))
-        edges = edges[edges >= points.min(initial=inf)]
-        beyond = tail_sums(np.append(0, integrate_panels(self.sf, edges)))
-        return check.unwrap(beyond[np.searchsorted(edges, points)])
+        from qtlib.laws.tail import area_beyond
+
+        return check.unwrap(np.asarray(area_beyond(self, points)))
 
     def limited_mean(self, x: ArrayLike) -> Values:
         """E min(X, x) for X >= 0, the integral of the tail from 0 to x."""
         points = check.array("x", x, low=0, finite=True)
-        check.non_negative("the law's smallest value", self.support()[0])
-        edges = np.union1d(points, np.append(self._landmarks, 0))
-        edges = edges[edges <= points.max(initial=0)]
-        before = np.append(0, np.cumsum(integrate_panels(self.sf, edges)))
-        return check.unwrap(before[np.searchsorted(edges, points)])
+        check.non_negative("the distribution's smallest value", self.support()[0])
+        from qtlib.laws.tail import area_up_to
+
+        return check.unwrap(np.asarray(area_up_to(self, points) if points.any() else points))
 
     def __add__(self, shift: float) -> "Law":
         return self._affine(1.0, check.finite("what is added to a distribution", shift))
@@ -166,7 +181,7 @@ class Law(Value, ABC):
         return self if (scale, shift) == (1, 0) else Affine(self, scale, shift)
 
     def __repr__(self) -> str:
-        return f"<law with mean {self.mean():.6g} and standard deviation {self.std():.6g}>"
+        return f"<distribution with mean {self.mean():.6g} and standard deviation {self.std():.6g}>"
 
     @abstractmethod
     def _cdf(self, x: Floats) -> Floats: ...
@@ -180,26 +195,46 @@ class Law(Value, ABC):
         return np.where(np.append(values, inf)[index] == k, np.append(masses, 0)[index], 0.0)
 
     def _pdf(self, x: Floats) -> Floats:
-        raise NotImplementedError("this law has no formula for its density; use cdf or sf")
+        raise NotImplementedError("this distribution has no formula for its density; use cdf or sf")
 
     def _ppf(self, q: Floats) -> Floats:
         x, upper = np.empty_like(q), q > 0.5
-        x[upper] = self._isf(1 - q[upper])
-        lower = q[~upper]
-        x[~upper] = first_true(lambda x: self.cdf(x) >= lower, *self.support(), lower.size)
+        x[upper], x[~upper] = self.isf(1 - q[upper]), self._search(q[~upper], upper=False)
         return x
 
     def _isf(self, q: Floats) -> Floats:
-        return first_true(lambda x: self.sf(x) <= q, *self.support(), q.size)
+        return self._search(q, upper=True)
+
+    def _search(self, q: Floats, upper: bool) -> Floats:
+        """By bisection: where the tail has fallen to q if `upper`, or else the cdf has risen."""
+
+        def reached(x: Floats) -> Any:
+            return self.sf(x) <= q if upper else self.cdf(x) >= q
+
+        low, high = self.support()
+        if step := self._first_step():
+            return first_true(reached, *bracket(reached, low, high, step, q.size), q.size)
+        return first_true(reached, low, high, q.size)
+
+    def _first_step(self) -> float:
+        """If far points are dear, the distance from the smallest value at which a search begins."""
+        return 0.0
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Any:
         return self.ppf(rng.random(size))
+
+    def _draw_into(self, out: Floats, rng: np.random.Generator) -> None:
+        out[:] = self.rvs(out.size, rng)
 
     def _higher_moment(self, order: int) -> float:
         return inf if self.var() == inf else float(self.expect(lambda x: x**order))
 
     def _laplace(self, s: Any) -> Any:
         return np.array([self.expect(lambda x, s=point: np.exp(-s * x)) for point in s])  # type: ignore[misc]
+
+    def _one_minus_laplace(self, s: Any) -> Any:
+        """1 - E exp(-sX) for an array, if it has a closed form in which nothing cancels."""
+        return None
 
     @cached_property
     def _landmarks(self) -> Floats:
@@ -219,6 +254,29 @@ class Law(Value, ABC):
             with np.errstate(over="ignore"):
                 result[inside] = np.clip(hook(points[inside]), 0, 1)
         return check.unwrap(result)
+
+
+# What solvers need to know of a distribution, and users do not.
+
+
+def landmarks(law: Law) -> Floats:
+    """Points between which the cdf is smooth and changes on a single scale."""
+    return law._landmarks
+
+
+def precision(law: Law) -> Precision:
+    """How far its tail can be trusted."""
+    return law._precision
+
+
+def closed_one_minus_laplace(law: Law, s: Any) -> Any:
+    """1 - E exp(-sX), or None if it has no closed form."""
+    return law._one_minus_laplace(s)
+
+
+def draw_into(law: Law, out: Floats, rng: np.random.Generator) -> None:
+    """The draws of `rvs`, in an array that a simulator uses again and again."""
+    law._draw_into(out, rng)
 
 
 def chance_between(law: Any, low: Any, high: Any) -> Any:

@@ -4,7 +4,7 @@ from math import inf, log1p, pi, sqrt
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from qtlib import _checks as check
 from qtlib._types import Floats
@@ -28,28 +28,36 @@ class GammaFamily(Law):
         return self._mean * self._mean / self._shape
 
     def _cdf(self, x: Floats) -> Any:
-        return special.gammainc(self._shape, self._rate * x)
+        return scipy.special.gammainc(self._shape, self._rate * x)
 
     def _sf(self, x: Floats) -> Any:
-        return special.gammaincc(self._shape, self._rate * x)
+        return scipy.special.gammaincc(self._shape, self._rate * x)
 
     def _pdf(self, x: Floats) -> Any:
         return self._rate * poisson_pmf(self._shape - 1, self._rate * x)
 
     def _ppf(self, q: Floats) -> Any:
-        return special.gammaincinv(self._shape, q) / self._rate
+        return scipy.special.gammaincinv(self._shape, q) / self._rate
 
     def _isf(self, q: Floats) -> Any:
-        return special.gammainccinv(self._shape, q) / self._rate
+        return scipy.special.gammainccinv(self._shape, q) / self._rate
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Floats:
-        return rng.gamma(self._shape, 1 / self._rate, size)
+        self._draw_into(draws := np.empty(size), rng)
+        return draws
+
+    def _draw_into(self, out: Floats, rng: np.random.Generator) -> None:
+        rng.standard_gamma(self._shape, out=out)
+        out *= 1 / self._rate
 
     def _higher_moment(self, order: int) -> float:
         return float(np.prod((self._shape + np.arange(order)) / self._rate))
 
     def _laplace(self, s: Any) -> Any:
         return (self._rate / (self._rate + s)) ** self._shape
+
+    def _one_minus_laplace(self, s: Any) -> Any:
+        return -scipy.special.expm1(-self._shape * scipy.special.log1p(s / self._rate))
 
 
 class Gamma(GammaFamily):
@@ -121,20 +129,20 @@ class Lognormal(Law):
         return self._median * np.exp(self._sigma * z)
 
     def _cdf(self, x: Floats) -> Any:
-        return special.ndtr(self._z_score(x))
+        return scipy.special.ndtr(self._z_score(x))
 
     def _sf(self, x: Floats) -> Any:
-        return special.ndtr(-self._z_score(x))
+        return scipy.special.ndtr(-self._z_score(x))
 
     def _pdf(self, x: Floats) -> Any:
         normal = np.exp(-(self._z_score(x) ** 2) / 2) / (self._sigma * sqrt(2 * pi))
         return normal / np.where(x > 0, x, 1)
 
     def _ppf(self, q: Floats) -> Any:
-        return self._from_z_score(special.ndtri(q))
+        return self._from_z_score(scipy.special.ndtri(q))
 
     def _isf(self, q: Floats) -> Any:
-        return self._from_z_score(-special.ndtri(q))
+        return self._from_z_score(-scipy.special.ndtri(q))
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Any:
         return self._from_z_score(rng.standard_normal(size))

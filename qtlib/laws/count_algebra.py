@@ -7,11 +7,11 @@ from operator import mul
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from qtlib import _checks as check
 from qtlib.laws.base import Law
-from qtlib.laws.counts import Table, TabulatedCount
+from qtlib.laws.counts import CountTable, TabulatedCount
 from qtlib.numerics.lattice import Lattice
 
 _MAX_SUM = 300_000
@@ -40,14 +40,14 @@ class CountSum(TabulatedCount):
     def var(self) -> float:
         return self._add_up(lambda law: law.var())
 
-    def _tabulate(self, size: int) -> Table:
+    def _tabulate(self, size: int) -> CountTable:
         counts = np.arange(check.count("the table of a sum of counts", size, maximum=_MAX_SUM))
         parts = (
             Lattice(law.pmf(counts), law.sf(size - 1), size).trimmed() ** n
             for law, n in self._copies.items()
         )
         total = reduce(mul, parts)
-        return Table.of(total.dense(), total.beyond)
+        return CountTable.of(total.dense(), total.beyond)
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Any:
         return sum(law.rvs(size, rng) for law in self._copies.elements())
@@ -68,11 +68,11 @@ class ThinnedCount(TabulatedCount):
     def var(self) -> float:
         return self._q**2 * self._whole.var() + (1 - self._q) * self.mean()
 
-    def _tabulate(self, size: int) -> Table:
+    def _tabulate(self, size: int) -> CountTable:
         counts, masses = self._whole.atoms()
-        check.count("the work of thinning this count", size * counts.size, maximum=_MAX_TERMS)
-        kept = np.array([masses @ stats.binom.pmf(k, counts, self._q) for k in range(size)])
-        return Table.of(kept, masses @ stats.binom.sf(size - 1, counts, self._q))
+        check.size("the work of thinning this count", size * counts.size, _MAX_TERMS)
+        kept = np.array([masses @ scipy.stats.binom.pmf(k, counts, self._q) for k in range(size)])
+        return CountTable.of(kept, masses @ scipy.stats.binom.sf(size - 1, counts, self._q))
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Any:
         return rng.binomial(np.asarray(self._whole.rvs(size, rng), dtype=np.int64), self._q)

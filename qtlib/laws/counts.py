@@ -1,21 +1,21 @@
 """Laws on the whole numbers that need not have a largest value."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Callable
-from math import exp, expm1, inf, isfinite, log, log1p
+from functools import cached_property
+from math import exp, expm1, inf, isfinite, log1p
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from qtlib import _checks as check
-from qtlib._errors import AccuracyWarning
+from qtlib._errors import warn
 from qtlib._types import Floats, Values
 from qtlib.laws.base import Law
 from qtlib.numerics.lattice import tail_sums
-from qtlib.numerics.quadrature import integrate_panels
+from qtlib.numerics.tolerances import NEGLIGIBLE, SMALLEST
 
-_NEGLIGIBLE = 1e-40
 _MAX_ATOMS = 2_000_000
 
 
@@ -30,11 +30,13 @@ class CountLaw(Law):
         """The counts and their probabilities, as far as a tail of 1e-40."""
         low, high = self.support()
         middle, reach = self.ppf(0.5), 32
-        while (left_out := self.cdf(middle - reach - 1) + self.sf(middle + reach)) > _NEGLIGIBLE:
+        while (left_out := self.cdf(middle - reach - 1) + self.sf(middle + reach)) > NEGLIGIBLE:
             if reach > _MAX_ATOMS:
-                if left_out > 1e-15:
-                    message = f"a sum over this law leaves out a tail of probability {left_out:.1e}"
-                    warnings.warn(message, AccuracyWarning, stacklevel=2)
+                if left_out > SMALLEST:
+                    warn(
+                        f"a sum over the values of this count leaves out a tail of probability "
+                        f"{left_out:.1e}: it spreads too far; use sf or cdf instead"
+                    )
                 break
             reach *= 2
         values = np.arange(max(low, middle - reach), min(high, middle + reach) + 1)
@@ -51,6 +53,9 @@ class CountLaw(Law):
 
     def _pdf(self, x: Floats) -> Floats:
         return np.zeros_like(x)
+
+    def _first_step(self) -> float:
+        return 63.0 if self.support()[0] > -inf else 0.0
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Any:
         return self.ppf(rng.random(size)).astype(np.int64)
@@ -129,31 +134,13 @@ class Logarithmic(CountLaw):
         return 1 - self._sf(x)  # never small: the first atom is at least 1/37
 
     def _sf(self, x: Floats) -> Floats:
-        # The sum of p^j / j over j > k is the integral of u^k / (1 - u) over (0, p).
-        counts, which = np.unique(np.floor(x), return_inverse=True)
-        gap = -log(self._p)
-        tails = np.zeros(counts.size)
-        for i, first in enumerate(counts + 1):
-            if first * gap < 745:
-                tails[i] = self._p**first / first * self._tail_factor(first, gap)
-        return tails[which] / self._total
-
-    @staticmethod
-    def _tail_factor(first: float, gap: float) -> float:
-        """The tail from `first` on, divided by its first term."""
-        if gap > 0.01:
-            steps = np.arange(40 / gap + 1)
-            return float((np.exp(-gap * steps) * first / (first + steps)).sum())
-        panels = integrate_panels(
-            lambda v: np.exp(-v) / -np.expm1(-gap - v / first), np.array([0, 1e-6, 1, inf])
-        )
-        return float(panels.sum())
+        return scipy.stats.logser.sf(np.floor(x), self._p)  # type: ignore[no-any-return]
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Any:
         return rng.logseries(self._p, size)
 
 
-class Table(NamedTuple):
+class CountTable(NamedTuple):
     """The pmf, cdf and tail of a count at `start`, `start` + 1, ...; it is never below `start`."""
 
     pmf: Floats
@@ -162,7 +149,7 @@ class Table(NamedTuple):
     start: int = 0
 
     @classmethod
-    def of(cls, masses: Floats, beyond: float = 0.0, start: int = 0) -> "Table":
+    def of(cls, masses: Floats, beyond: float = 0.0, start: int = 0) -> "CountTable":
         """The table of `masses`, with probability `beyond` left for greater counts."""
         return cls(masses, np.cumsum(masses), tail_sums(masses, beyond), start)
 
@@ -170,10 +157,12 @@ class Table(NamedTuple):
 class TabulatedCount(CountLaw):
     """A subclass gives `_tabulate`; the table is doubled whenever a question runs off its end."""
 
-    _table: Table | None = None
+    @cached_property
+    def _table(self) -> CountTable:
+        return self._tabulate(self._first_size())
 
     @abstractmethod
-    def _tabulate(self, size: int) -> Table:
+    def _tabulate(self, size: int) -> CountTable:
         """A table that reaches the count `size` - 1, or whose tail ends at 0."""
 
     def support(self) -> tuple[float, float]:
@@ -183,9 +172,9 @@ class TabulatedCount(CountLaw):
         reach = self.mean() + 10 * self.std()
         return 64 + (int(min(reach, 4 * self.mean())) if isfinite(reach) else 0)
 
-    def _reaching(self, count: float = inf, tail: float = 1e-290) -> Table:
+    def _reaching(self, count: float = inf, tail: float = 1e-290) -> CountTable:
         """The table, grown until it holds `count` or its tail has fallen to `tail`."""
-        table = self._table or self._tabulate(self._first_size())
+        table = self._table
         while (size := table.start + table.pmf.size) <= count and table.sf[-1] > tail:
             table = self._tabulate(2 * size)
         self._table = table

@@ -9,12 +9,10 @@ import numpy as np
 from qtlib import _checks as check
 from qtlib._types import Floats, Values
 from qtlib.laws.base import FromMoments
-from qtlib.numerics.blocks import row_blocks
-from qtlib.numerics.lattice import tail_sums
 from qtlib.numerics.piecewise import NODES, Mesh
 from qtlib.numerics.quadrature import gauss_rule, integrate_panels
+from qtlib.numerics.tolerances import row_blocks
 
-_BLOCK = 2**15
 # In mean stages: an exponential is a polynomial between these, and forgotten after the last.
 _MEMORY = np.array([0, 5, 12, 24, 45.0])
 
@@ -25,6 +23,7 @@ class TabulatedDensity(FromMoments):
     def __init__(self, mesh: Mesh, values: Floats) -> None:
         masses = mesh.integrals(values)
         self._mesh, self._values, self._masses = mesh, values / masses.sum(), masses / masses.sum()
+        self._density = mesh.fit(self._values)
 
     def support(self) -> tuple[float, float]:
         held = np.flatnonzero(self._masses)
@@ -40,8 +39,8 @@ class TabulatedDensity(FromMoments):
     def then_exponential(self, rate: float, share: float, until: float) -> tuple[Mesh, Floats]:
         """Up to `until`, the density of an exponential time plus, with chance `share`, this one."""
         edges, reach = self._mesh.edges, np.arange(0, 305, 5) / rate
-        after_corners = edges[:-1][self._mesh.widths * rate > 5, None] + reach[:12]
-        cuts = np.concatenate([edges, reach, self.support()[1] + reach, after_corners.ravel()])
+        after_kinks = edges[:-1][self._mesh.widths * rate > 5, None] + reach[:12]
+        cuts = np.concatenate([edges, reach, self.support()[1] + reach, after_kinks.ravel()])
         mesh = Mesh(np.unique(np.minimum(cuts, until)))
         carried = [1 - share]  # the chance that the exponential time is running, at each edge
         gains = share * self._begun(mesh.edges[:-1], mesh.edges[1:], rate)
@@ -57,20 +56,14 @@ class TabulatedDensity(FromMoments):
         total = np.zeros(lows.size)
         inside = (lows >= self._mesh.edges[0]) & (lows < self._mesh.edges[-1])
         for near, far in zip(_MEMORY[:-1] / rate, _MEMORY[1:] / rate, strict=True):
-            at = np.flatnonzero(inside & (highs - near > lows))
-            ends = highs[at]
-            starts, panel = np.maximum(lows[at], ends - far), self._mesh.locate(lows[at])
-            total[at] += np.exp(-rate * near) * self._between(panel, starts, ends - near, rate)
+            rows = np.flatnonzero(inside & (highs - near > lows))
+            for at in (rows[block] for block in row_blocks(rows.size, NODES)):
+                x, weights = gauss_rule(
+                    np.maximum(lows[at], highs[at] - far), highs[at] - near, NODES
+                )
+                heights = np.maximum(self._density(x, self._density.locate(lows[at, None])), 0)
+                total[at] += (weights * heights * np.exp(rate * (x - highs[at, None]))).sum(axis=1)
         return total
-
-    def _between(self, panel: Any, lows: Floats, highs: Floats, fade: float = 0.0) -> Floats:
-        """The integral of the density times exp(-fade (high - x)), within one panel."""
-        result = np.empty(lows.size)
-        for block in row_blocks(lows.size, 1, _BLOCK):
-            x, weights = gauss_rule(lows[block], highs[block], NODES)
-            heights = np.maximum(self._mesh.interpolate(self._values, panel[block], x), 0)
-            result[block] = (weights * heights * np.exp(fade * (x - highs[block, None]))).sum(1)
-        return result
 
     def _average(self, at_points: Floats) -> float:
         return self._mesh.integral(self._values * at_points)
@@ -78,17 +71,14 @@ class TabulatedDensity(FromMoments):
     def _higher_moment(self, order: int) -> float:
         return self._average(self._mesh.points**order)
 
-    def _pdf(self, x: Floats) -> Floats:
-        return np.maximum(self._mesh.at(self._values, x), 0)
+    def _pdf(self, x: Floats) -> Any:
+        return np.maximum(self._density(x), 0)
 
     def _cdf(self, x: Floats) -> Any:
-        panel = self._mesh.locate(x)
-        before = np.append(0, np.cumsum(self._masses))
-        return before[panel] + self._between(panel, self._mesh.edges[panel], x)
+        return self._density.up_to(x)
 
     def _sf(self, x: Floats) -> Any:
-        panel = self._mesh.locate(x)
-        return tail_sums(self._masses)[panel] + self._between(panel, x, self._mesh.edges[panel + 1])
+        return self._density.beyond(x)
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Floats:
         # Pick a panel, then a point in it by rejection.
@@ -98,7 +88,7 @@ class TabulatedDensity(FromMoments):
         while waiting.size:
             at = panel[waiting]
             draws[waiting] = x = rng.uniform(self._mesh.edges[at], self._mesh.edges[at + 1])
-            heights = self._mesh.interpolate(self._values, at, x[:, None])[:, 0]
+            heights = self._density(x, at)
             waiting = waiting[rng.random(x.size) * ceilings[at] > heights]
         return draws
 

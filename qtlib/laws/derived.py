@@ -7,27 +7,75 @@ from typing import Any
 import numpy as np
 
 from qtlib._types import Floats
-from qtlib.laws.base import FromMoments, Law
-from qtlib.laws.equilibrium import Equilibrium
-from qtlib.laws.panels import smooth_edges
+from qtlib.laws.base import FromMoments, Law, landmarks, precision
+from qtlib.laws.tail import TailArea, smooth_edges, tail_area
 from qtlib.numerics.piecewise import Mesh
 from qtlib.numerics.quadrature import integrals_up_to
 
 _NODES = 12
 
 
+class Equilibrium(FromMoments):
+    """The law with density P(X > x) / E X: what remains of the gap that covers a random instant."""
+
+    def __init__(self, law: Law) -> None:
+        if not 0 < law.mean() < inf:
+            raise ValueError(
+                f"an equilibrium distribution needs a finite mean above 0, got {law!r}"
+            )
+        self.law, self._mean, self._precision = law, law.mean(), precision(law)
+
+    def __repr__(self) -> str:
+        return f"<equilibrium distribution of {self.law!r}>"
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, self.law.support()[1]
+
+    def _higher_moment(self, order: int) -> float:
+        return self.law.moment(order + 1) / (order + 1) / self._mean
+
+    def _pdf(self, x: Floats) -> Any:
+        return self.law.sf(x) / self._mean
+
+    def _cdf(self, x: Floats) -> Any:
+        return self._area.tail.up_to(x) / self._mean
+
+    def _sf(self, x: Floats) -> Any:
+        return self._area.beyond(x) / self._mean
+
+    def _rvs(self, size: int, rng: np.random.Generator) -> Floats:
+        # Pick a panel, then a point in it by rejection: the density is greatest at its left edge.
+        edges, shares = self._area.edges, np.cumsum(self._area.tail.integrals)
+        panel = np.searchsorted(shares[:-1], rng.random(size) * shares[-1], "right")
+        draws, waiting = np.empty(size), np.arange(size)
+        while waiting.size:
+            lows, highs = edges[panel[waiting]], edges[panel[waiting] + 1]
+            draws[waiting] = x = rng.uniform(lows, highs)
+            heights, ceilings = self.law.sf([x, lows])
+            waiting = waiting[rng.random(x.size) * ceilings > heights]
+        return draws
+
+    @cached_property
+    def _area(self) -> TailArea:
+        return tail_area(self.law)
+
+    @cached_property
+    def _landmarks(self) -> Floats:
+        return np.union1d(landmarks(self.law), self._area.edges[[0, -1]])
+
+
 class _Reweighted(FromMoments):
     """A law that takes the values of another, with other probabilities."""
 
     def __init__(self, law: Law) -> None:
-        self._law, self._noise = law, law._noise
+        self._law, self._precision = law, precision(law)
 
     def support(self) -> tuple[float, float]:
         return self._law.support()
 
     @cached_property
     def _landmarks(self) -> Floats:
-        return self._law._landmarks
+        return landmarks(self._law)
 
 
 class SizeBiased(_Reweighted):
@@ -35,7 +83,7 @@ class SizeBiased(_Reweighted):
 
     def __init__(self, law: Law) -> None:
         super().__init__(law)
-        self._rest, self._mean = Equilibrium(law), law.mean()
+        self._residual, self._mean = Equilibrium(law), law.mean()
 
     def atoms(self) -> tuple[Floats, Floats]:
         values, masses = self._law.atoms()
@@ -48,11 +96,11 @@ class SizeBiased(_Reweighted):
         return x * np.where(x > 0, self._law.pdf(x), 0) / self._mean
 
     def _sf(self, x: Floats) -> Any:
-        return self._rest.sf(x) + x * self._rest.pdf(x)
+        return self._residual.sf(x) + x * self._residual.pdf(x)
 
     def _cdf(self, x: Floats) -> Any:
         # x F(x) less the integral of F: unlike 1 - sf, this keeps a small left tail.
-        areas = integrals_up_to(self._law.cdf, self._rest._edges, x, _NODES)
+        areas = integrals_up_to(self._law.cdf, smooth_edges(self._law), x, _NODES)
         small = (x * self._law.cdf(x) - areas) / self._mean
         return np.where(x < self._mean, small, 1 - self._sf(x))
 
@@ -81,34 +129,11 @@ class Positive(_Reweighted):
         return (self._law.cdf(x) - self._law.cdf(0)) / self._share
 
 
-class FromEnd(Law):
-    """The distance of a law without atoms from one `end` of its support: 0 lower, 1 upper."""
-
-    def __init__(self, law: Law, end: int) -> None:
-        self._law, self._origin, self._sign = law, law.support()[end], 1 - 2 * end
-
-    def support(self) -> tuple[float, float]:
-        return 0.0, float(np.ptp(self._law.support()))
-
-    def mean(self) -> float:
-        return self._sign * (self._law.mean() - self._origin)
-
-    def _cdf(self, x: Floats) -> Any:
-        return (self._law.cdf if self._sign > 0 else self._law.sf)(self._origin + self._sign * x)
-
-    def _sf(self, x: Floats) -> Any:
-        return (self._law.sf if self._sign > 0 else self._law.cdf)(self._origin + self._sign * x)
-
-    @cached_property
-    def _landmarks(self) -> Floats:
-        return np.unique(np.abs(self._law._landmarks - self._origin))
-
-
 class Excess(Law):
     """max(X - `length`, 0)."""
 
     def __init__(self, law: Law, length: float) -> None:
-        self._law, self._length, self._noise = law, length, law._noise
+        self._law, self._length, self._precision = law, length, precision(law)
         self._mean = float(law.excess(length))
 
     def support(self) -> tuple[float, float]:
@@ -139,5 +164,5 @@ class Excess(Law):
 
     @cached_property
     def _landmarks(self) -> Floats:
-        marks = np.append(self._law._landmarks, self._law.isf(self._law.sf(self._length) / 2))
+        marks = np.append(landmarks(self._law), self._law.isf(self._law.sf(self._length) / 2))
         return np.unique(np.maximum(marks - self._length, 0))

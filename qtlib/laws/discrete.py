@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from qtlib import _checks as check
 from qtlib._types import Floats, Values
 from qtlib.laws.base import Law
+from qtlib.laws.transforms import one_minus_laplace_of_atoms
 from qtlib.numerics.atoms import merge_equal
 from qtlib.numerics.lattice import tail_sums
 
@@ -70,6 +71,9 @@ class Discrete(Law):
     def _rvs(self, size: int, rng: np.random.Generator) -> Any:
         draws = self._values[np.searchsorted(self._at_most[:-1], rng.random(size), side="right")]
         return draws.astype(np.int64) if self._whole else draws
+
+    def _one_minus_laplace(self, s: Any) -> Any:
+        return one_minus_laplace_of_atoms(self._values, self._probs, s)
 
     def _affine(self, scale: float, shift: float) -> Law:
         values = scale * self._values + shift

@@ -5,7 +5,7 @@ from math import inf
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from qtlib import _checks as check
 from qtlib._types import Floats
@@ -46,7 +46,7 @@ class Erlang(GammaFamily):
 
 
 class Exponential(Erlang):
-    """The memoryless law. Give its `rate` or its `mean`, by name, so the two cannot be confused.
+    """The exponential distribution. Give its `rate` or its `mean` by name, to avoid confusion.
 
     Examples
     --------
@@ -81,8 +81,9 @@ class Exponential(Erlang):
     def _isf(self, q: Floats) -> Floats:
         return -np.log(q) / self._rate
 
-    def _rvs(self, size: int, rng: np.random.Generator) -> Floats:
-        return rng.exponential(self._mean, size)
+    def _draw_into(self, out: Floats, rng: np.random.Generator) -> None:
+        rng.standard_exponential(out=out)
+        out *= self._mean
 
     def _affine(self, scale: float, shift: float) -> Law:
         return super()._affine(scale, shift) if shift else Exponential(mean=scale * self._mean)
@@ -106,16 +107,16 @@ class TwoStages(Law):
     def _cdf(self, x: Floats) -> Any:
         # The Erlang cdf at the slow rate, plus what the faster stage gains: both are positive.
         slow, lead = self._exponents(x)
-        near_zero = lead / 2 * special.hyp1f1(1, 3, -np.minimum(lead, 1))
-        gain = np.where(lead < 1, near_zero, 1 - special.exprel(-lead))
-        return special.gammainc(2, slow) + slow * np.exp(-slow) * gain
+        near_zero = lead / 2 * scipy.special.hyp1f1(1, 3, -np.minimum(lead, 1))
+        gain = np.where(lead < 1, near_zero, 1 - scipy.special.exprel(-lead))
+        return scipy.special.gammainc(2, slow) + slow * np.exp(-slow) * gain
 
     def _sf(self, x: Floats) -> Any:
         return np.exp(-self._slow * x) + self._pdf(x) / self._fast
 
     def _pdf(self, x: Floats) -> Any:
         slow, lead = self._exponents(x)
-        return self._fast * special.exprel(-lead) * (slow * np.exp(-slow))
+        return self._fast * scipy.special.exprel(-lead) * (slow * np.exp(-slow))
 
     def _exponents(self, x: Floats) -> tuple[Floats, Floats]:
         """The slow rate and the difference of the rates, each times x."""

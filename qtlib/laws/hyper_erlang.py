@@ -9,11 +9,11 @@ import numpy as np
 from qtlib import _checks as check
 from qtlib._types import Floats
 from qtlib.laws.adapter import LawLike, as_duration
-from qtlib.laws.base import Law, chance_between
+from qtlib.laws.base import Law, chance_between, landmarks
 from qtlib.laws.counts import CountLaw
 from qtlib.laws.exponential import ErlangMixture
-from qtlib.numerics.atoms import TIE
 from qtlib.numerics.quadrature import integrate_panels
+from qtlib.numerics.tolerances import TIE
 
 _MAX_WEIGHTS = 5_000_000
 _MAX_TERMS = 200_000
@@ -44,7 +44,7 @@ class HyperErlang(ErlangMixture):
 
     @property
     def phases(self) -> Law:
-        """The law of the number of phases."""
+        """The distribution of the number of phases."""
         return self._phases
 
     @property
@@ -55,11 +55,12 @@ class HyperErlang(ErlangMixture):
     def weights(self, tail: float = 1e-9) -> Floats:
         """The chances of 0, 1, ..., n phases, for a finite model. The last takes in the `tail`."""
         most = self._phases.isf(check.probability("tail", tail))
-        if most > _MAX_WEIGHTS:
-            raise ValueError(
-                f"tail={tail:g} needs {most:.3g} phases, and the limit is {_MAX_WEIGHTS:,}; "
-                "take a larger tail or step"
-            )
+        check.size(
+            f"the number of phases for tail={tail:g}",
+            most,
+            _MAX_WEIGHTS,
+            "take a larger tail or step",
+        )
         return np.append(self._phases.pmf(np.arange(most)), self._phases.sf(most - 1))
 
 
@@ -100,7 +101,7 @@ class _Steps(CountLaw):
         tails = self._sf(counts)
         first, second = float(tails.sum()), float(tails @ (2 * counts + 1))
         if counts.size == _MAX_TERMS and tails[-1] > 0:
-            cut, marks = _MAX_TERMS - 0.5, self._law._landmarks / self._step
+            cut, marks = _MAX_TERMS - 0.5, landmarks(self._law) / self._step
             first += self._law.excess(cut * self._step) / self._step
             if self._law.var() == inf:
                 return first, inf

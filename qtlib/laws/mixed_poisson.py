@@ -4,12 +4,12 @@ from math import inf
 from typing import Any
 
 import numpy as np
-from scipy.special import stirling2
+import scipy
 
 from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.laws.counts import CountLaw
-from qtlib.laws.panels import smooth_edges
+from qtlib.laws.tail import smooth_edges
 from qtlib.numerics.poisson import poisson_pmf
 from qtlib.numerics.quadrature import gauss_rule
 
@@ -62,12 +62,12 @@ class MixedPoisson(CountLaw):
             results[near] = self._integrate_near(distinct[near], kind)
         return results[which]
 
-    def _corners(self) -> Floats:
+    def _kinks(self) -> Floats:
         return smooth_edges(self._mixing)
 
     def _integrate_near(self, counts: Floats, kind: str) -> list[float]:
         roots = np.arange(max(counts[0] ** 0.5 - _REACH, 0), counts[-1] ** 0.5 + _REACH, 0.5)
-        edges = np.concatenate([self._factor * self._corners(), _NEAR_ZERO])
+        edges = np.concatenate([self._factor * self._kinks(), _NEAR_ZERO])
         edges = np.union1d(roots**2, edges[(edges > roots[0] ** 2) & (edges < roots[-1] ** 2)])
         nodes = 20 if edges.size < 2000 else 8  # many edges mean many atoms, close together
         y, weights = (part.ravel() for part in gauss_rule(edges[:-1], edges[1:], nodes))
@@ -94,7 +94,11 @@ class MixedPoisson(CountLaw):
     def _higher_moment(self, order: int) -> float:
         # The factorial moments are the moments of the mean.
         moments = [self._factor**j * self._mixing.moment(j) for j in range(1, order + 1)]
-        return float(stirling2(order, np.arange(1, order + 1)) @ moments) if self._factor else 0.0
+        return (
+            float(scipy.special.stirling2(order, np.arange(1, order + 1)) @ moments)
+            if self._factor
+            else 0.0
+        )
 
     def _laplace(self, s: Any) -> Any:
         return self._mixing.laplace(-self._factor * np.expm1(-s))

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from qtlib import _checks as check
 from qtlib._types import Floats, Values
 from qtlib.laws.adapter import LawLike, as_law
-from qtlib.laws.base import Law
+from qtlib.laws.base import Law, landmarks, precision
+from qtlib.laws.transforms import one_minus_laplace
 
 
 class Mixture(Law):
@@ -29,12 +30,13 @@ class Mixture(Law):
 
     def __init__(self, laws: Iterable[LawLike], weights: ArrayLike) -> None:
         if not isinstance(laws, Iterable):
-            raise TypeError(f"laws must be a list of laws, got {laws!r}")
+            raise TypeError(f"laws must be a list of distributions, got {laws!r}")
         checked = [as_law(f"laws[{i}]", law) for i, law in enumerate(laws)]
         if not checked:
-            raise ValueError("laws must list at least one law")
+            raise ValueError("laws must list at least one distribution")
         shares = check.probabilities("weights", weights, len(checked))
         self._parts = [(float(w), law) for w, law in zip(shares, checked, strict=True) if w > 0]
+        self._precision = max(precision(law) for _, law in self._parts)
 
     def _average(self, of_law: Callable[[Law], Any]) -> Any:
         return sum(weight * of_law(law) for weight, law in self._parts)
@@ -82,10 +84,13 @@ class Mixture(Law):
     def _laplace(self, s: Any) -> Any:
         return self._average(lambda law: law.laplace(s))
 
+    def _one_minus_laplace(self, s: Any) -> Any:
+        return self._average(lambda law: one_minus_laplace(law, s))
+
     def _affine(self, scale: float, shift: float) -> Law:
         weights, laws = zip(*self._parts, strict=True)
-        return Mixture([law._affine(scale, shift) for law in laws], weights)
+        return Mixture([law * scale + shift for law in laws], weights)
 
     @cached_property
     def _landmarks(self) -> Floats:
-        return np.unique(np.concatenate([law._landmarks for _, law in self._parts]))
+        return np.unique(np.concatenate([landmarks(law) for _, law in self._parts]))

@@ -8,7 +8,7 @@ import numpy as np
 from qtlib import _checks as check
 from qtlib._types import Floats
 from qtlib.laws.base import Law
-from qtlib.laws.counts import Table, TabulatedCount
+from qtlib.laws.counts import CountTable, TabulatedCount
 from qtlib.numerics.panjer import compound_poisson
 from qtlib.numerics.poisson import poisson_pmf, poisson_window
 
@@ -23,7 +23,7 @@ class Poisson(TabulatedCount):
         self._mean = check.non_negative("the mean count", mean)
 
     def __repr__(self) -> str:
-        return f"<Poisson law with mean {self._mean:.6g}>"
+        return f"<Poisson distribution with mean {self._mean:.6g}>"
 
     def mean(self) -> float:
         return self._mean
@@ -31,10 +31,10 @@ class Poisson(TabulatedCount):
     def var(self) -> float:
         return self._mean
 
-    def _tabulate(self, size: int) -> Table:
-        check.array("the mean count", self._mean, 0, _MAX_MEAN)
+    def _tabulate(self, size: int) -> CountTable:
+        check.size("the mean count", self._mean, _MAX_MEAN)
         counts, masses = poisson_window(self._mean, decades=320)
-        return Table.of(masses, start=int(counts[0]))
+        return CountTable.of(masses, start=int(counts[0]))
 
     def _mass(self, k: Floats) -> Floats:
         return poisson_pmf(k, self._mean)
@@ -61,11 +61,11 @@ class CompoundPoisson(TabulatedCount):
     def var(self) -> float:
         return self._batches * self._batch.moment(2) if self._batches else 0.0
 
-    def _tabulate(self, size: int) -> Table:
-        check.count("the table of a compound Poisson law", size, maximum=_MAX_TOTAL)
+    def _tabulate(self, size: int) -> CountTable:
+        check.size("the table of a compound Poisson distribution", size, _MAX_TOTAL)
         rates = self._batches * self._batch.pmf(np.arange(1, size))
         larger = self._batches * self._batch.sf(size - 1)
-        return Table.of(*compound_poisson(rates, larger, size))
+        return CountTable.of(*compound_poisson(rates, larger, size))
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Any:
         counts = rng.poisson(self._batches, size)

@@ -1,6 +1,7 @@
-"""The shortfall 1 - E exp(-sX) of a duration, at many complex points or as a power series.
+"""1 - E exp(-sX) for a duration X, at many complex points or as a power series in s.
 
-Queueing formulas need this difference, which subtraction would spoil when s is small.
+Queueing formulas need this difference, which subtraction would spoil when s is small. With no
+closed form it is s times the Laplace transform of the tail, integrated panel by panel.
 """
 
 from collections.abc import Callable
@@ -9,51 +10,45 @@ from math import exp, factorial, inf, isfinite
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import expm1, hyp1f1, log1p
+import scipy
+from numpy.polynomial import legendre
 
 from qtlib._types import Floats
-from qtlib.laws.base import Law
-from qtlib.laws.continuous import GammaFamily
-from qtlib.laws.discrete import Discrete
-from qtlib.laws.mixture import Mixture
-from qtlib.laws.panels import smooth_edges
-from qtlib.numerics.piecewise import Mesh
+from qtlib.laws.base import Law, closed_one_minus_laplace
+from qtlib.laws.tail import smooth_edges
+from qtlib.numerics.piecewise import NODES, Mesh
 from qtlib.numerics.taylor import Taylor
 
 _BLOCK = 2**17
 _FORGOTTEN = 60  # exp(-sx) no longer counts once the real part of sx is this large
 _SLOW_WAVE = 6
-_MOST_STEPS = 500
+_GAUSS = legendre.leggauss(NODES)[0]
+_MAX_STEPS = 500
 
 
-def shortfall(law: Law, s: Any) -> Any:
+def one_minus_laplace(law: Law, s: Any) -> Any:
     """1 - E exp(-sX), for a number, an array with Re s >= 0, or a `Taylor` series."""
     if isinstance(s, Taylor):
         return _expanded(law, s)
     if np.ndim(s) == 0:
-        return shortfall(law, np.array([s * 1.0]))[0].item()
-    if isinstance(law, GammaFamily):
-        return -expm1(-law._shape * log1p(s / law._rate))
-    if isinstance(law, Mixture):
-        return law._average(lambda part: shortfall(part, s))
-    if isinstance(law, Discrete):
-        return atoms_shortfall(*law.atoms(), s)
+        return one_minus_laplace(law, np.array([s * 1.0]))[0].item()
+    if (closed := closed_one_minus_laplace(law, s)) is not None:
+        return closed
     mesh, weighted, series = _tabulated_tail(law)
     blocks = np.array_split(s, 1 + s.size * mesh.widths.size // _BLOCK)
     return s * np.concatenate([_tail_transform(mesh, weighted, series, part) for part in blocks])
 
 
-def atoms_shortfall(values: Floats, masses: Floats, s: Any) -> Any:
+def one_minus_laplace_of_atoms(values: Floats, masses: Floats, s: Any) -> Any:
     """The sum of mass * (1 - exp(-s * value)) over some atoms."""
     near = values * s.real.min(initial=np.inf) < _FORGOTTEN
     blocks = np.array_split(s, 1 + s.size * int(near.sum()) // _BLOCK)
-    parts = [-expm1(-np.outer(part, values[near])) @ masses[near] for part in blocks]
+    parts = [-scipy.special.expm1(-np.outer(part, values[near])) @ masses[near] for part in blocks]
     return np.concatenate(parts) + masses[~near].sum()
 
 
 def tail_slope(law: Law, s: Taylor, point: float) -> Taylor:
-    """(f(s) - f(point)) / (s - point) about s = 0, for f(s) = shortfall(s) / s. Nothing cancels."""
+    """(f(s) - f(point)) / (s - point) about 0, for f(s) = (1 - E exp(-sX)) / s."""
     total, power = 0 * s, 0 * s + 1
     for n in range(len(s.terms)):
         total, power = total - power * _slope_term(law, n, point), power * (0 - s)
@@ -73,18 +68,20 @@ def escape_rate(rate: float, job: Law) -> float:
     """
 
     def surplus(log_share: float) -> float:  # 0 is always a root, so it is divided out
-        return float(shortfall(job, rate * exp(log_share)) / exp(log_share) - 1)
+        return float(one_minus_laplace(job, rate * exp(log_share)) / exp(log_share) - 1)
 
     if rate * job.mean() <= 1 or surplus(-600) <= 0:
         return 0.0
-    return rate if surplus(0) >= 0 else rate * exp(brentq(surplus, -600, 0, xtol=1e-15))
+    return (
+        rate if surplus(0) >= 0 else rate * exp(scipy.optimize.brentq(surplus, -600, 0, xtol=1e-15))
+    )
 
 
 def busy_exponent(s: Any, inflow: Callable[[Any], Any], load: float, escape: float = 0.0) -> Any:
     """The root of x = s + inflow(x) with Re x > 0: Takács' equation for a busy period.
 
-    `inflow` is an arrival rate times a shortfall, and `load` is its slope at 0. In overload the
-    search must begin beyond `escape`, the `escape_rate`.
+    `inflow` is λ (1 - E exp(-xS)), and `load` is its slope at 0. In overload the search
+    must begin beyond `escape`, the `escape_rate`.
     """
     if isinstance(s, Taylor) and s.terms[0] == 0:
         x = s / (1 - load)
@@ -94,7 +91,7 @@ def busy_exponent(s: Any, inflow: Callable[[Any], Any], load: float, escape: flo
     before = s + escape
     gap_before = inflow(before) - escape
     x, active = before + gap_before, np.arange(s.size)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         here = x[active]
         gap = s[active] + inflow(here) - here
         with np.errstate(all="ignore"):
@@ -112,7 +109,7 @@ def busy_exponent(s: Any, inflow: Callable[[Any], Any], load: float, escape: flo
 
 def _expanded(law: Law, s: Taylor) -> Taylor:
     centre = s.terms[0]
-    total, power = 0 * s + (shortfall(law, centre) if centre else 0.0), 0 * s + 1
+    total, power = 0 * s + (one_minus_laplace(law, centre) if centre else 0.0), 0 * s + 1
     for n in range(1, len(s.terms)):
         power = power * (centre - s)
         total = total - power * (_damped_moment(law, n, centre) / factorial(n))
@@ -132,7 +129,7 @@ def _slope_term(law: Law, n: int, point: float) -> float:
 
     def term(x: Floats) -> Any:  # the last factor has reached its limit long before 1e18
         z = np.minimum(point * x, 1e18)
-        return x ** (n + 1) * (z * hyp1f1(1, n + 3, -z))
+        return x ** (n + 1) * (z * scipy.special.hyp1f1(1, n + 3, -z))
 
     return float(law.expect(term)) / point / factorial(n + 2)
 
@@ -142,7 +139,11 @@ def _tabulated_tail(law: Law) -> tuple[Mesh, Floats, Floats]:
     """The tail on panels: times the Gauss weights, and as Legendre coefficients."""
     mesh = Mesh(np.union1d(smooth_edges(law), [0, 1e-300]))
     tails = np.asarray(law.sf(mesh.points))
-    return mesh, mesh.weights * tails, mesh.series(tails)
+    return (
+        mesh,
+        mesh.weights * tails,
+        np.linalg.solve(legendre.legvander(_GAUSS, NODES - 1), tails.T),
+    )
 
 
 def _tail_transform(mesh: Mesh, weighted: Floats, series: Floats, s: Any) -> Any:

@@ -7,14 +7,13 @@ from typing import Any, Self
 import numpy as np
 
 from qtlib._types import Floats
+from qtlib._value import Value
 from qtlib.numerics.lattice import Lattice, tail_sums
-
-# Three gaps of 0.1 must have ended by time 0.3, although in floats they have not.
-TIE = 1e-13
+from qtlib.numerics.tolerances import TIE
 
 
-@dataclass(frozen=True)
-class Atoms:
+@dataclass(frozen=True, eq=False)
+class Atoms(Value):
     """Masses at sorted `values` up to `horizon`, and one lump for the rest. `*` convolves."""
 
     values: Floats

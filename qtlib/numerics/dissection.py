@@ -1,10 +1,15 @@
-"""Nested dissection: an order in which to eliminate the points of a graph with little fill-in."""
+"""Nested dissection: an order in which to eliminate the points of a graph with little fill-in.
+
+A. George, "Nested dissection of a regular finite element mesh", SIAM Journal on Numerical
+Analysis 10, 1973. Each separator here is one level of a breadth-first search.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
+import scipy
+
+from qtlib._types import Sparse
 
 _LEAF = 160
 
@@ -17,7 +22,7 @@ class Piece(NamedTuple):
     children: int  # how many earlier pieces hand their borders to this one
 
 
-def dissect(links: sparse.csr_array) -> list[Piece]:
+def dissect(links: Sparse) -> list[Piece]:
     """Cut a symmetric graph in two, and each half again. Every cut comes after its halves."""
     size = links.shape[0]
     pieces: list[Piece] = []
@@ -39,20 +44,20 @@ def dissect(links: sparse.csr_array) -> list[Piece]:
     return pieces
 
 
-def _split(links: sparse.csr_array) -> tuple[Any, list[Any]]:
+def _split(links: Sparse) -> tuple[Any, list[Any]]:
     """Masks for a few points, and for the parts that have no link to each other without them."""
     size = links.shape[0]
     degrees = np.diff(links.indptr)
     hubs = degrees > 10 * degrees.mean() + 20  # they bring every point close to every other
     if hubs.any():
         return hubs, [~hubs]
-    reached = csgraph.breadth_first_order(links, 0, return_predecessors=False)
+    reached = scipy.sparse.csgraph.breadth_first_order(links, 0, return_predecessors=False)
     if reached.size < size:
-        labels = csgraph.connected_components(links)[1]
+        labels = scipy.sparse.csgraph.connected_components(links)[1]
         first = labels <= min(np.median(labels), labels.max() - 1)
         return np.zeros(size, dtype=bool), [first, ~first]
     # The points at one distance from a far corner separate the nearer from the further.
-    depths = csgraph.dijkstra(links, indices=reached[-1], unweighted=True).astype(int)
+    depths = scipy.sparse.csgraph.dijkstra(links, indices=reached[-1], unweighted=True).astype(int)
     widths = np.bincount(depths)
     before = np.cumsum(widths) - widths
     smaller_side = np.minimum(before, size - before - widths)

@@ -1,24 +1,30 @@
-"""Mean times that a Markov process spends in its states, found without a single subtraction.
+"""Mean times in the states of a Markov process, and its stationary distribution.
 
-States are removed a block at a time, and the routes through them are added to the rates between
-those that remain. As in the method of Grassmann, Taksar and Heyman, the total rate out of a state
-is always summed afresh from its parts, so tiny probabilities and stiff rates lose no digits.
+Solves x (D - R) = b, where R holds the rates between states, D each state's total rate out, and
+b the starting distribution. The stationary distribution is the limit of x, normalised, as the
+rate of leaving all the states goes to 0.
+
+The method is Gaussian elimination in the GTH form: each entry of D is summed afresh from its
+parts, so nothing is subtracted, and tiny probabilities and stiff rates lose no digits. States go
+a block at a time, in nested-dissection order, each block with a dense frontal matrix. When that
+would cost too much, an irreducible process is left to the power method.
+
+W. K. Grassmann, M. I. Taksar and D. P. Heyman, "Regenerative analysis and steady state
+distributions for Markov chains", Operations Research 33, 1985.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
+import scipy
 
-from qtlib._errors import AccuracyWarning
-from qtlib._types import Floats
+from qtlib._errors import warn
+from qtlib._types import Floats, Sparse
 from qtlib.numerics.dissection import Piece, dissect
+from qtlib.numerics.tolerances import PROMISED_MARKOV, UNDERFLOW
 
 # Every state leaks at this share of the fastest rate, which keeps all times finite.
 LEAK = 1e-120
-_TINY = 1e-150  # products of smaller numbers are subnormal, and very slow
 _SMALL_BLOCK = 24
 _MAX_FLOPS = 6e11
 _MAX_SWEEP_WORK = 2e10
@@ -36,28 +42,30 @@ def mean_times(rates: Any, exits: Floats, starts: Floats) -> Floats:
     links = _off_diagonal(rates)
     scale = float((links.sum(axis=1) + exits).max()) or 1.0
     links, exits, flow = links / scale, exits / scale + LEAK, starts.astype(float)
-    pieces = dissect(sparse.csr_array(links + links.T))
+    pieces = dissect(scipy.sparse.csr_array(links + links.T))
     flops = sum(2.0 * p.own.size * (p.own.size + p.border.size) ** 2 for p in pieces)
     if flops > _MAX_FLOPS:
         raise TooEntangledError(
             f"solving these {exits.size:,} states takes about {flops:.0e} operations, "
             f"and the limit is {_MAX_FLOPS:.0e}"
         )
-    incoming = sparse.csr_array(links.T)
+    incoming = scipy.sparse.csr_array(links.T)
     place = np.full(exits.size, -1)
-    detours: list[tuple[Any, Floats]] = []
+    updates: list[tuple[Any, Floats]] = []
     steps = []
+    # Reduction: remove each piece, and pass the routes through it on to its border.
     for piece in pieces:
         own, border, k = piece.own, piece.border, piece.own.size
-        front = _assemble(piece, links, incoming, place, detours)
+        front = _assemble(piece, links, incoming, place, updates)
         times = _fundamental(front[:k, :k], exits[own] + front[:k, k:].sum(axis=1))
         from_border, from_start = _flush(front[k:, :k] @ times), _flush(flow[:, own] @ times)
         exits[border] += from_border @ exits[own]
         flow[:, border] += from_start @ front[:k, k:]
         through = from_border @ front[:k, k:]
         through += front[k:, k:]
-        detours.append((border, _flush(through)))
+        updates.append((border, _flush(through)))
         steps.append((piece, from_border, from_start))
+    # Back substitution: the times in a piece follow from those on its border.
     for piece, from_border, from_start in reversed(steps):
         flow[:, piece.own] = from_start + flow[:, piece.border] @ from_border
     return flow / scale
@@ -81,9 +89,11 @@ def long_run(rates: Any, start: int = 0) -> Floats:
     laws *= closed
     shares = [np.bincount(labels, row)[labels] for row in laws]
     doubt = max(stranded, _mismatch(laws[0] * shares[1], laws[1] * shares[0]))
-    if doubt > 1e-8:
-        message = f"the process forgets its start too slowly: the error may reach {doubt:.1e}"
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    if doubt > PROMISED_MARKOV:
+        warn(
+            f"the stationary distribution may be out by {doubt:.1e}: the process forgets its start "
+            "too slowly; solve its loosely linked parts one at a time"
+        )
     limit = np.where(laws[0] > 1e30 * LEAK, laws[0], 0.0)
     return limit / (limit.sum() or 1.0)
 
@@ -91,20 +101,20 @@ def long_run(rates: Any, start: int = 0) -> Floats:
 def communicating_classes(rates: Any) -> tuple[Any, Any]:
     """A class number for each state, and whether that class is one that cannot be left."""
     links = _off_diagonal(rates)
-    labels = csgraph.connected_components(links, connection="strong")[1]
+    labels = scipy.sparse.csgraph.connected_components(links, connection="strong")[1]
     sources, targets = (labels[ends] for ends in links.nonzero())
     return labels, ~np.isin(labels, sources[sources != targets])
 
 
-def _off_diagonal(rates: Any) -> sparse.csr_array:
-    matrix = sparse.csr_array(rates, dtype=float)
-    return sparse.csr_array(matrix - sparse.diags_array(matrix.diagonal()))
+def _off_diagonal(rates: Any) -> Sparse:
+    matrix = scipy.sparse.csr_array(rates, dtype=float)
+    return scipy.sparse.csr_array(matrix - scipy.sparse.diags_array(matrix.diagonal()))
 
 
 def _assemble(
-    piece: Piece, outgoing: Any, incoming: Any, place: Any, detours: list[tuple[Any, Floats]]
+    piece: Piece, outgoing: Any, incoming: Any, place: Any, updates: list[tuple[Any, Floats]]
 ) -> Floats:
-    """The dense rates among a piece and its border, detours through removed states included."""
+    """The dense rates among a piece and its border, routes through removed states included."""
     members = np.concatenate([piece.own, piece.border])
     place[members] = np.arange(members.size)
     front = np.zeros((members.size, members.size))
@@ -114,7 +124,7 @@ def _assemble(
         columns = place[block.indices]
         view[rows[columns >= 0], columns[columns >= 0]] = block.data[columns >= 0]
     for _ in range(piece.children):
-        border, through = detours.pop()
+        border, through = updates.pop()
         front[np.ix_(place[border], place[border])] += through
     place[members] = -1
     return front
@@ -144,17 +154,17 @@ def _fundamental(rates: Floats, exits: Floats) -> Floats:
 
 
 def _flush(values: Floats) -> Floats:
-    values[values < _TINY] = 0
+    values[values < UNDERFLOW] = 0
     return values
 
 
-def _sweep(links: sparse.csr_array, starts: Floats) -> Floats:
+def _sweep(links: Sparse, starts: Floats) -> Floats:
     """Run a lazy jump chain from two starts until they agree.
 
     States that cannot be cut into parts are all close together, so this is usually quick.
     """
     totals = links.sum(axis=1)
-    forward = sparse.csr_array(links.T @ sparse.diags_array(0.9 / totals))
+    forward = scipy.sparse.csr_array(links.T @ scipy.sparse.diags_array(0.9 / totals))
     visits = np.ascontiguousarray(starts.T)
     for sweep in range(int(_MAX_SWEEP_WORK / (2 * links.nnz))):
         visits = forward @ visits + 0.1 * visits

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from qtlib._types import Floats
+from qtlib.numerics.tolerances import UNDERFLOW
 
 SPARSE = 16  # with fewer masses than one place in this many, it pays to add them one by one
 
@@ -25,7 +26,7 @@ class Lattice:
     beyond: float
     size: int
     start: int = 0
-    negligible: float = 1e-150  # products of smaller numbers are subnormal, and very slow
+    negligible: float = UNDERFLOW
 
     def __mul__(self, other: Self) -> "Lattice":
         start = self.start + other.start

@@ -1,14 +1,22 @@
-"""The total of a Poisson number of batches, by the recursion k p_k = sum of j r_j p_(k-j)."""
+"""The total of a Poisson number of batches, by Panjer's recursion.
+
+If r_j is the mean number of batches of size j, then p_0 = exp(-Σ r_j) and
+
+    k p_k = Σ_j j r_j p_(k-j).
+
+H. H. Panjer, "Recursive evaluation of a family of compound distributions", ASTIN Bulletin 12, 1981.
+"""
 
 from math import exp, expm1, log
 from typing import Any
 
 import numpy as np
 
+from qtlib import _checks as check
 from qtlib._types import Floats
+from qtlib.numerics.tolerances import MAX_OPERATIONS
 
 _BIG = 2.0**500
-_MAX_WORK = 3e10  # multiply-adds
 _STEP_OVERHEAD = 5000
 
 
@@ -47,11 +55,10 @@ def log_totals(sizes: Any, log_terms: Floats, batches: float, most: int) -> Floa
 
 def _recurse(weights: Floats, batches: float, size: int) -> Floats:
     width = weights.size
-    if size * (width + _STEP_OVERHEAD) > _MAX_WORK:
-        raise ValueError(
-            f"this compound Poisson law is too wide: it needs {size:,} totals for each of "
-            f"{width:,} batch sizes, and the limit is {_MAX_WORK:.0e} operations"
-        )
+    work = size * (width + _STEP_OVERHEAD)
+    check.size(
+        f"the work of a compound Poisson distribution with {size:,} totals", work, MAX_OPERATIONS
+    )
     # The true start, exp(-batches), is 0 in floats beyond 745: start at 1 and keep the scale.
     scaled, backwards = np.zeros(width + size), weights[::-1].copy()
     scaled[width], rescalings, live = 1.0, 0, width

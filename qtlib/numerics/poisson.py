@@ -4,24 +4,24 @@ from functools import cache
 from math import ceil, floor, sqrt
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import gammaincc, gammaln, xlog1py, xlogy
 
 from qtlib import _checks as check
 from qtlib._types import Floats
 
-_WIDEST = 2e7
+_MAX_TERMS = 2e7
 _laguerre = cache(np.polynomial.laguerre.laggauss)
 
 
 def log_poisson(k: ArrayLike, mean: ArrayLike) -> Floats:
     """log(mean^k e^-mean / k!) for any real k >= 0."""
     k, mean = np.asarray(k, dtype=float), np.asarray(mean, dtype=float)
-    direct = xlogy(k, mean) - mean - gammaln(k + 1)
+    direct = scipy.special.xlogy(k, mean) - mean - scipy.special.gammaln(k + 1)
     # For large k those three terms nearly cancel; Stirling's series cancels them on paper.
     big = np.maximum(k, 100.0)
     stirling = np.log(2 * np.pi * big) / 2 + (1 / 12 - (1 / 360) / big / big) / big
-    expanded = xlog1py(big, (mean - big) / big) - (mean - big) - stirling
+    expanded = scipy.special.xlog1py(big, (mean - big) / big) - (mean - big) - stirling
     return np.asarray(np.where((k >= 100) & (mean >= k / 2), expanded, direct))
 
 
@@ -40,7 +40,7 @@ def poisson_range(mean: float, decades: float) -> tuple[int, int]:
 def poisson_window(mean: float, decades: float) -> tuple[Floats, Floats]:
     """The counts within `poisson_range`, and their probabilities."""
     first, last = poisson_range(mean, decades)
-    check.count(f"the number of Poisson terms about a mean of {mean:.3g}", last - first, 0, _WIDEST)
+    check.size(f"the number of Poisson terms about a mean of {mean:.3g}", last - first, _MAX_TERMS)
     counts = np.arange(first, last + 1.0)
     return counts, poisson_pmf(counts, mean)
 
@@ -52,7 +52,9 @@ def poisson_pmf_over_cdf(k: Floats, mean: Floats) -> Floats:
     exp(-t) (1 + t / mean)^k over t > 0, by the Gauss-Laguerre rule.
     """
     ratio, far = np.empty(k.shape), mean > k + 4 * np.sqrt(k) + 4
-    ratio[~far] = poisson_pmf(k[~far], mean[~far]) / gammaincc(k[~far] + 1, mean[~far])
+    ratio[~far] = poisson_pmf(k[~far], mean[~far]) / scipy.special.gammaincc(
+        k[~far] + 1, mean[~far]
+    )
     (nodes, weights), c, a = _laguerre(48), k[far], mean[far]
     x = nodes[:, None] / (a - c)
     ratio[far] = (a - c) / a / (weights @ np.exp(c * (np.log1p(x) - x)))

@@ -1,8 +1,12 @@
-"""Putting a law on an even grid, and reading a distribution function back off one.
+"""Discretising a distribution on an even grid, and reading a cdf back off one.
 
-Each bit of probability is shared among the six nearest grid points by Lagrange's weights. The
-shares, some of them negative, keep its first five moments. So the transform of the law is right
-to sixth order in the step, even if the density has a pole or is narrower than the step.
+The method is local moment matching. Each bit of probability is shared among the six nearest grid
+points by Lagrange's weights. The shares, some of them negative, keep its first five moments. So
+the transform is right to sixth order in the step, even if the density has a pole or is narrower
+than the step. Integration by parts gives the shares from the tail alone.
+
+H. U. Gerber, "On the numerical evaluation of the distribution of aggregate claims and its
+stop-loss premiums", Insurance: Mathematics and Economics 1, 1982.
 """
 
 from collections.abc import Callable

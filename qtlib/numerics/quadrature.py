@@ -4,21 +4,19 @@ Gauss's rule is the quick one, for a function known to be like a polynomial on e
 tanh-sinh rule allows singular ends and an infinite last panel, and estimates its error.
 """
 
-import warnings
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.polynomial import legendre
-from scipy.integrate import tanhsinh
 
-from qtlib._errors import AccuracyWarning
 from qtlib._types import Floats
-from qtlib.numerics.blocks import row_blocks
+from qtlib.numerics.refinement import warn_if_inexact
+from qtlib.numerics.tolerances import row_blocks
 
 _BLOCK = 4096  # panels a call, to bound memory
-_PROMISED = 1e-7
 _legendre = cache(legendre.leggauss)
 
 
@@ -29,17 +27,11 @@ def gauss_rule(lows: Floats, highs: Floats, nodes: int) -> tuple[Floats, Floats]
     return lows[:, None] + half * (points + 1), half * weights
 
 
-def gauss_integrals(f: Callable[[Floats], Any], lows: Floats, highs: Floats, nodes: int) -> Floats:
-    """The integral of `f` over each interval. scipy's `fixed_quad` takes only one at a time."""
-    x, weights = gauss_rule(lows, highs, nodes)
-    return (weights * f(x)).sum(axis=1)  # type: ignore[no-any-return]
-
-
 def integrals_up_to(f: Callable[[Floats], Any], edges: Floats, x: Floats, nodes: int) -> Floats:
     """The integral of `f` from the first of `edges` to each x, if it is smooth between them."""
     cuts = np.union1d(edges[edges < x.max()], x)
-    areas = np.append(0, np.cumsum(gauss_integrals(f, cuts[:-1], cuts[1:], nodes)))
-    return areas[np.searchsorted(cuts, x)]
+    points, weights = gauss_rule(cuts[:-1], cuts[1:], nodes)
+    return np.append(0, np.cumsum((weights * f(points)).sum(axis=1)))[np.searchsorted(cuts, x)]
 
 
 def integrate_panels(f: Callable[[Floats], Any], edges: Floats) -> Any:
@@ -61,15 +53,13 @@ def integrate_panels(f: Callable[[Floats], Any], edges: Floats) -> Any:
     parts, error = [np.zeros(0)], 0.0
     for block in row_blocks(lows.size, 1, _BLOCK):
         with np.errstate(over="ignore", invalid="ignore"):
-            result = tanhsinh(
+            result = scipy.integrate.tanhsinh(
                 scaled, 0.0, ends[block], args=(lows[block], scales[block]),
                 minlevel=3, maxlevel=9, rtol=1e-13, atol=1e-305,
             )  # fmt: skip
         parts.append(result.integral)
         error += float(np.abs(result.error).sum())
     integrals = np.concatenate(parts)
-    size = float(np.abs(integrals).sum())
-    if not error <= _PROMISED * size + 1e-300:
-        message = f"an integral of size {size:.3g} has an estimated error of {error:.1e}"
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    why = "the integrand jumps or oscillates; split the range, or check by simulation"
+    warn_if_inexact("an integral", np.abs(integrals).sum(), error, why=why)
     return integrals

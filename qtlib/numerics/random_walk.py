@@ -1,4 +1,8 @@
-"""The maximum of a random walk on the integers, whose steps are a rise minus a fall.
+"""The maximum M of a random walk on the integers, whose steps are a rise minus a fall.
+
+If K(z) generates a step, the Wiener-Hopf factorisation is 1 - K(z) = (1 - G(z)) (1 - H(z)), where
+G and H generate the ascending and descending ladder heights. Then E z^M = (1 - G(1)) / (1 - G(z)).
+The factors are separated by the FFT of log(1 - K). Gnedenko and Kovalenko, section 5.1.3.
 
 Sequences are multiplied by exp(tilt * j) before each FFT, so that its rounding errors shrink
 along with the tail instead of burying it.
@@ -10,7 +14,7 @@ from math import exp, expm1
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fft, optimize, signal, special
+import scipy
 
 from qtlib._types import Floats
 from qtlib.numerics.lattice import tail_sums
@@ -20,7 +24,7 @@ _LONGEST_FFT = 2**21
 _TINY = 1e-300
 
 
-class Jump(NamedTuple):
+class LatticeLaw(NamedTuple):
     """A bounded law on 0, 1, 2, ...: P(X = j) and P(X > j)."""
 
     masses: Floats
@@ -56,7 +60,7 @@ def _tilted(values: Floats, tilt: float, log_scale: float = 0.0) -> Any:
 
 def _log_sum(values: Floats, tilt: float) -> float:
     j = np.flatnonzero(values > 0)
-    return float(special.logsumexp(np.log(values[j]) + tilt * j))
+    return float(scipy.special.logsumexp(np.log(values[j]) + tilt * j))
 
 
 @dataclass(frozen=True)
@@ -68,8 +72,8 @@ class Factorisation:
     any drift, and its positive powers make up the ascending factor.
     """
 
-    rise: Jump
-    fall: Jump
+    rise: LatticeLaw
+    fall: LatticeLaw
 
     @cached_property
     def decay(self) -> float:
@@ -82,7 +86,7 @@ class Factorisation:
         high = 1 / self.rise.tails.size
         while balance(high) < 0 and high < 200:
             high *= 2
-        return float(optimize.brentq(balance, 0, high, xtol=1e-300, rtol=1e-14))
+        return float(scipy.optimize.brentq(balance, 0, high, xtol=1e-300, rtol=1e-14))
 
     @property
     def _tilt(self) -> float:
@@ -96,11 +100,13 @@ class Factorisation:
         rise = _tilted(self.rise.tails, tilt, scale)
         fall = _tilted(self.fall.masses, -tilt, -scale)
         while True:
+            # 1. (1 - K(z)) / ((1 - z) (1 - z / r)) on a circle between the two roots.
             log_z = tilt - 2j * np.pi * np.arange(size // 2 + 1) / size
-            up = np.exp(log_z) * fft.rfft(rise, size) * fft.rfft(fall, size).conj()
-            down = fft.rfft(_tilted(self.fall.tails, -tilt), size).conj()
+            up = np.exp(log_z) * scipy.fft.rfft(rise, size) * scipy.fft.rfft(fall, size).conj()
+            down = scipy.fft.rfft(_tilted(self.fall.tails, -tilt), size).conj()
             rest = (up - down) / np.expm1(log_z - self.decay)
-            series = fft.irfft(np.log(np.abs(rest)) + 1j * np.unwrap(np.angle(rest)))
+            # 2. The Fourier series of its logarithm, lengthened until it has died out.
+            series = scipy.fft.irfft(np.log(np.abs(rest)) + 1j * np.unwrap(np.angle(rest)))
             aliased = float(np.abs(series[7 * size // 16 : 9 * size // 16]).max())
             if aliased * size < 1e-9 or size >= _LONGEST_FFT:
                 series[0] = 0
@@ -121,28 +127,28 @@ class Factorisation:
     def maximum(self, *, plus_rise: bool = False) -> Tail:
         """The tail of the all-time maximum, or of its sum with one more rise."""
         ratio = exp(self._tilt - self.decay)
-        masses = self.p_zero * signal.lfilter([1], [1, -ratio], self._power(-1))
+        masses = self.p_zero * scipy.signal.lfilter([1], [1, -ratio], self._power(-1))
         plain = _tilted(masses, -self._tilt)
         tails = tail_sums(plain, plain[-1] / expm1(self.decay))
         if plus_rise:
-            more = signal.fftconvolve(masses, _tilted(self.rise.tails, self._tilt))
+            more = scipy.signal.fftconvolve(masses, _tilted(self.rise.tails, self._tilt))
             tails = tails + _tilted(more[: tails.size], -self._tilt)
         return Tail(tails, self.decay, 0.0, self._series[1], self._tilt)
 
     def ladder(self) -> Tail:
         """The probability that the walk rises above 0, and first does so to a height above j."""
         ratio = exp(self._tilt - self.decay)
-        masses = _tilted(signal.lfilter([-1, ratio], [1], self._power(1)), -self._tilt)
+        masses = _tilted(scipy.signal.lfilter([-1, ratio], [1], self._power(1)), -self._tilt)
         return Tail(tail_sums(masses), self.decay, 0.0, self._series[1], self._tilt)
 
     def _power(self, sign: int) -> Any:
         """The tilted coefficients of exp(sign * series), as far as they stand above rounding."""
         series = self._series[0]
-        whole = fft.irfft(np.exp(sign * fft.rfft(series, 2 * series.size)))
+        whole = scipy.fft.irfft(np.exp(sign * scipy.fft.rfft(series, 2 * series.size)))
         return whole[: min(series.size, int(70 / self.decay) + 8)]
 
 
-def maximum_after(steps: int, rise: Jump, fall: Jump, size: int) -> Tail:
+def maximum_after(steps: int, rise: LatticeLaw, fall: LatticeLaw, size: int) -> Tail:
     """`size` values of the tail of the maximum over `steps` steps, by Lindley's recursion."""
 
     def growth(s: float) -> float:
@@ -150,13 +156,13 @@ def maximum_after(steps: int, rise: Jump, fall: Jump, size: int) -> Tail:
 
     tilt = 300 / size
     if growth(tilt) > 0:
-        tilt = optimize.brentq(growth, 0, tilt, rtol=1e-3)
-    length = fft.next_fast_len(size + rise.masses.size + fall.masses.size, real=True)
-    back = fft.rfft(_tilted(fall.masses, -tilt), length).conj()
-    step = fft.rfft(_tilted(rise.masses, tilt), length) * back
-    fresh = fft.rfft(_tilted(rise.tails, tilt), length) * back
+        tilt = scipy.optimize.brentq(growth, 0, tilt, rtol=1e-3)
+    length = scipy.fft.next_fast_len(size + rise.masses.size + fall.masses.size, real=True)
+    back = scipy.fft.rfft(_tilted(fall.masses, -tilt), length).conj()
+    step = scipy.fft.rfft(_tilted(rise.masses, tilt), length) * back
+    fresh = scipy.fft.rfft(_tilted(rise.tails, tilt), length) * back
     tails = np.zeros(size)
     for _ in range(steps):
-        tails = fft.irfft(fresh + step * fft.rfft(tails, length), length)[:size]
+        tails = scipy.fft.irfft(fresh + step * scipy.fft.rfft(tails, length), length)[:size]
     noise = _ROUNDING * max(tails.max(), float(np.abs(fresh).max()) / size)
     return Tail(_tilted(tails, -tilt), 0.0, 0.0, noise, tilt)

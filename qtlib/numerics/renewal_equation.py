@@ -1,7 +1,11 @@
-"""Renewal equations on a lattice, solved by dividing generating functions.
+"""The renewal equation Z = F + (1 - q) Z * G on a lattice.
 
-The functions are evaluated on a circle by the FFT. Its radius does two jobs: it damps the terms
-that would wrap round, and it can level a falling tail, so that rounding does not drown it.
+In generating functions it is Z(z) = F(z) / (1 - (1 - q) G(z)), which the FFT evaluates on a circle
+and then inverts. The radius does two jobs: it damps the terms that would wrap round, and it can
+level a falling tail, so that rounding does not drown it.
+
+Exponential tilting is from "Computation of compound distributions I: aliasing errors and
+exponential tilting", ASTIN Bulletin, 1999.
 """
 
 from dataclasses import dataclass
@@ -9,15 +13,13 @@ from math import expm1, log
 from typing import Any, Self
 
 import numpy as np
-from scipy import fft
-from scipy.optimize import brentq
-from scipy.signal import lfilter
+import scipy
 
 from qtlib._types import Floats
 from qtlib.numerics.lattice import Lattice
+from qtlib.numerics.tolerances import ALIASING
 
 _PADDING = 4
-_WRAPPED = 1e-13
 _LARGEST_EXPONENT = 500
 
 
@@ -43,15 +45,17 @@ class Circle:
     """Generating functions of sequences with `size` terms that fall like exp(-`decay` k)."""
 
     def __init__(self, size: int, decay: float = 0.0) -> None:
-        self._points = fft.next_fast_len(_PADDING * size, real=True)
-        log_radius = decay + log(_WRAPPED) / self._points
+        self._points = scipy.fft.next_fast_len(_PADDING * size, real=True)
+        log_radius = decay + log(ALIASING) / self._points
         self._powers = np.exp(log_radius * np.arange(size))
-        angles = 2 * np.pi * fft.rfftfreq(self._points)
+        angles = 2 * np.pi * scipy.fft.rfftfreq(self._points)
         self.one_minus_z = -np.expm1(log_radius - 1j * angles)
 
     def spectrum(self, measure: Lattice) -> Spectrum:
         """The measure's generating functions at the points of the circle."""
-        masses, tails = fft.rfft([measure.dense(), measure.tails()] * self._powers, self._points)
+        masses, tails = scipy.fft.rfft(
+            [measure.dense(), measure.tails()] * self._powers, self._points
+        )
         return Spectrum(measure.total, masses, tails)
 
     def divisor(self, gap: Spectrum, q: float) -> Any:
@@ -60,14 +64,14 @@ class Circle:
 
     def sequence(self, values: Any) -> Floats:
         """The sequence whose generating function takes these values."""
-        return fft.irfft(values, self._points)[: self._powers.size] / self._powers  # type: ignore[no-any-return]
+        return scipy.fft.irfft(values, self._points)[: self._powers.size] / self._powers  # type: ignore[no-any-return]
 
 
 def march(forcing: Floats, gap: Lattice, q: float) -> Floats:
     """Solve Z = `forcing` + (1 - q) Z * `gap` term by term: slow, but good for any tail."""
     feedback = -(1 - q) * np.pad(gap.masses, (gap.start, 0))
     feedback[0] = q + (1 - q) * gap.tails()[0]
-    return lfilter([1.0], feedback, forcing)  # type: ignore[no-any-return]
+    return scipy.signal.lfilter([1.0], feedback, forcing)  # type: ignore[no-any-return]
 
 
 def tail_decay(first: Lattice, gap: Lattice, q: float) -> float:
@@ -83,4 +87,4 @@ def tail_decay(first: Lattice, gap: Lattice, q: float) -> float:
 
     if most <= 0 or surplus(most) <= 0:
         return max(most, 0.0)
-    return float(brentq(surplus, 0, most, xtol=0.01 / gap.size))
+    return float(scipy.optimize.brentq(surplus, 0, most, xtol=0.01 / gap.size))

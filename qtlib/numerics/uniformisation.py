@@ -1,27 +1,32 @@
-"""The law of a Markov chain at time t, by sums of positive terms that keep small tails exact.
+"""The distribution of a Markov process at time t, by uniformisation.
 
-scipy's `expm` and `expm_multiply` bound only the error beside the largest probability.
+Solves p'(t) = p(t) Q. With r above every exit rate and P = I + Q / r,
+
+    p(t) = Σ_n exp(-rt) (rt)^n / n! · p(0) P^n.
+
+Every term is positive, so small tails keep their digits; scipy's `expm` bounds only the error
+beside the largest probability.
+
+A. Jensen, "Markoff chains as an aid in the study of Markoff processes", Skandinavisk
+Aktuarietidskrift 36, 1953.
 """
 
 from math import ceil, log2
 
 import numpy as np
-from scipy import sparse
-from scipy.special import pdtrc
+import scipy
 
-from qtlib._types import Floats
+from qtlib import _checks as check
+from qtlib._types import Floats, Sparse
 from qtlib.numerics.poisson import poisson_range, poisson_window
+from qtlib.numerics.tolerances import MAX_OPERATIONS, UNDERFLOW
 
 _DECADES = 40
-# Work is counted in sparse multiply-adds, of which a core does some 1e9 a second.
-_MAX_WORK = 4e10
 _STEP_OVERHEAD = 6000
 _DENSE_SPEEDUP = 15
 
 
-def evolve(
-    generator: sparse.csr_array, start: Floats, t: float, *, average: bool = False
-) -> Floats:
+def evolve(generator: Sparse, start: Floats, t: float, *, average: bool = False) -> Floats:
     """The row vector `start` times exp(`generator` t), for a generator whose rows sum to zero.
 
     The chain is watched at the ticks of a Poisson clock faster than every exit rate. A short
@@ -33,36 +38,37 @@ def evolve(
     ticks = clock_rate * t
     if ticks == 0:
         return start.copy()
-    jump = sparse.csr_array(sparse.eye_array(size) + generator / clock_rate)
+    jump = scipy.sparse.csr_array(scipy.sparse.eye_array(size) + generator / clock_rate)
     squarings = max(0, ceil(log2(ticks)))
     stepping_work = poisson_range(ticks, _DECADES)[1] * (jump.nnz + size + _STEP_OVERHEAD)
     squaring_work = squarings * size**3 / _DENSE_SPEEDUP + 80 * (size * jump.nnz + _STEP_OVERHEAD)
-    if min(stepping_work, squaring_work) > _MAX_WORK:
-        raise ValueError(
-            f"t = {t:g} is too long for a transient on {size:,} states: it takes about "
-            f"{min(stepping_work, squaring_work):.0e} operations, and the limit is {_MAX_WORK:.0e}"
-        )
+    check.size(
+        f"the work of a transient on {size:,} states to t = {t:g}",
+        min(stepping_work, squaring_work),
+        MAX_OPERATIONS,
+        "ask for an earlier time, or the steady state",
+    )
     if stepping_work <= squaring_work:
         return _mix_powers(jump, start, ticks, average)
     transition = _mix_powers(jump, np.eye(size), ticks / 2**squarings).T
     mean = _mix_powers(jump, start, ticks / 2**squarings, average)
     for _ in range(squarings):
         mean = (mean + mean @ transition) / 2
-        transition[transition < 1e-150] = 0  # subnormal products are very slow
+        transition[transition < UNDERFLOW] = 0
         transition = transition @ transition
         transition /= transition.sum(axis=1, keepdims=True)  # or rounding would double each time
     return mean if average else start @ transition
 
 
-def _mix_powers(
-    jump: sparse.csr_array, columns: Floats, ticks: float, average: bool = False
-) -> Floats:
+def _mix_powers(jump: Sparse, columns: Floats, ticks: float, average: bool = False) -> Floats:
     """Push each column, a law, through a Poisson(`ticks`) number of jumps."""
     counts, weights = poisson_window(ticks, _DECADES)
     if average:
         counts = np.arange(counts[-1] + 1)
-        weights = pdtrc(counts, ticks) / ticks  # the mean share of the time between two ticks
-    forward = sparse.csr_array(jump.T)
+        weights = (
+            scipy.special.pdtrc(counts, ticks) / ticks
+        )  # the mean share of the time between two ticks
+    forward = scipy.sparse.csr_array(jump.T)
     for _ in range(int(counts[0])):
         columns = forward @ columns
     total = np.zeros_like(columns)

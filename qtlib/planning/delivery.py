@@ -25,7 +25,7 @@ from qtlib.simulation.intervals import estimate_ratio
 class DeliveryPolicy(Model):
     """Send all waiting orders as one batch whenever `level` of them are waiting.
 
-    Orders form a Poisson stream. One that has waited for `lead_time` is sent on its own.
+    Orders form a Poisson process. One that has waited for `lead_time` is sent on its own.
 
     Parameters
     ----------
@@ -97,7 +97,7 @@ class DeliveryPolicy(Model):
 
     @cached_property
     def cycle(self) -> FirstEntranceTime:
-        """The law of the time from one batch to the next."""
+        """The distribution of the time from one batch to the next."""
         return first_entrance_time(
             arrival_rate=self.arrival_rate, service_time=self.lead_time, level=self.level
         )

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from qtlib import _checks as check
 from qtlib._model import Model, immutable
 from qtlib._types import Floats, Seed, Values
-from qtlib.numerics.bisection import first_whole
+from qtlib.numerics.search import first_whole
 from qtlib.planning.part import Part
-from qtlib.planning.stock import MOST_STOCK, PipelineTable, StockCurve, marginal_analysis
+from qtlib.planning.stock import MAX_STOCK, PipelineTable, StockCurve, marginal_analysis
 from qtlib.simulation.sample import Sample
 
 _HOPELESS = 1e-6  # below this availability, rounding would hide the gain from a spare
@@ -128,7 +128,7 @@ class Fleet(Model):
         return self._latest[key]
 
     def _stock(self, stock: ArrayLike) -> Any:
-        units = check.array("stock", stock, 0, MOST_STOCK)
+        units = check.array("stock", stock, 0, MAX_STOCK)
         if units.shape not in ((), self._prices.shape) or (units % 1).any():
             raise ValueError(f"stock must be {len(self.parts)} whole numbers, one for each part")
         return np.broadcast_to(units, self._prices.shape).astype(int)

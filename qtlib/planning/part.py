@@ -20,7 +20,7 @@ class Part(Model):
     ----------
     demand : float, Rate or function of time
         Failed units in a unit of time, over the whole fleet, from time 0 on.
-    base_repair, depot_repair : law, or function from the failure time to a law
+    base_repair, depot_repair : distribution, or function from the failure time to a distribution
         The time until a unit is back on the shelf, transport included.
     depot_share : float
         The share of the failures that go to the depot.
@@ -59,7 +59,7 @@ class Part(Model):
             base_opens_at=check.non_negative,
         )
         if self.depot_share and self.depot_repair is None:
-            raise ValueError(f"depot_share={self.depot_share:g} needs a depot_repair law")
+            raise ValueError(f"depot_share={self.depot_share:g} needs depot_repair too")
         self.pipelines  # noqa: B018 - building them checks the rest
 
     @cached_property
@@ -70,7 +70,7 @@ class Part(Model):
 
         def site(name: str, repair: Any, share: float, opens_at: float) -> MGInf:
             return MGInf(
-                arrival_rate=demand._scaled(share),
+                arrival_rate=demand * share,
                 service=as_service(name, repair),
                 variance_to_mean=self.variance_to_mean,
                 start=start,

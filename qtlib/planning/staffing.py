@@ -1,13 +1,13 @@
 """How many servers meet a target, by Erlang C or, when customers give up, Erlang A."""
 
+from collections.abc import Callable
 from functools import cache
-from math import ceil, isclose, sqrt
+from math import ceil, inf, isclose, sqrt
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import optimize
-from scipy.optimize.elementwise import find_root
 
 from qtlib import _checks as check
 from qtlib._model import Checked, immutable
@@ -16,13 +16,13 @@ from qtlib.formulas import erlang_c
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law
 from qtlib.laws.exponential import Exponential
-from qtlib.numerics.bisection import first_whole
+from qtlib.numerics.piecewise import subdivide
+from qtlib.numerics.search import find_root, first_whole
 from qtlib.queues.infinite_server.model import MGInf
 from qtlib.queues.markov.impatient import ImpatientMMc
-from qtlib.streams.rate import RateLike
+from qtlib.streams.rate import RateLike, as_rate, smooth_spans
 
 _HAIR = 1e-12  # a utilisation of 1 - _HAIR stands in for full load
-_LOOKS_AN_INTERVAL = 13  # times at which the offered load is found
 
 
 @immutable
@@ -39,7 +39,7 @@ class Staffing(Checked):
         The greatest mean wait of those who start service.
     p_loss : float, optional
         The greatest share who may give up. It needs `patience`.
-    patience : law, optional
+    patience : distribution, optional
         How long customers will wait. Without it they never give up, which is Erlang C.
     shrinkage : float
         The share of scheduled time that goes on breaks, training and absence.
@@ -84,7 +84,7 @@ class Staffing(Checked):
         if self.patience is not None:
             self._check(patience=as_duration)
         elif self.p_loss is not None:
-            raise ValueError("a p_loss target needs patience, the law of how long customers wait")
+            raise ValueError("a p_loss target needs patience: how long customers will wait")
         if (self.service_level, self.mean_wait, self.p_loss) == (None, None, None):
             raise ValueError("give a target: service_level with within, mean_wait or p_loss")
 
@@ -100,11 +100,9 @@ class Staffing(Checked):
         needed, some = np.zeros(distinct.size), distinct > 0
         if self.patience is None:
             load = distinct[some] / self.service_rate
-            bracket = load * (1 + _HAIR), load + 40 * np.sqrt(load) + 200
-            found = find_root(self._slack, bracket, args=(distinct[some],))
-            needed[some] = np.where(
-                self._slack(bracket[0], distinct[some]) >= 0, bracket[0], found.x
-            )
+            ends = load * (1 + _HAIR), load + 40 * np.sqrt(load) + 200
+            found = find_root(self._slack, ends, distinct[some])
+            needed[some] = np.where(self._slack(ends[0], distinct[some]) >= 0, ends[0], found.x)
         else:
             needed[some] = [self._needed_with_patience(rate) for rate in distinct[some]]
         return check.unwrap(needed[which].reshape(rates.shape) / (1 - self.shrinkage))
@@ -116,7 +114,7 @@ class Staffing(Checked):
 
         Each interval is staffed for its highest offered load: the mean number who would be in
         service if nobody had to wait. That load lags behind the arrivals, by an amount that depends
-        on `service`, which is exponential unless you give another law with the same mean.
+        on `service`, which is exponential unless you give another with the same mean.
         """
         times = check.vector("edges", edges, low=0)
         if times.size < 2 or (np.diff(times) <= 0).any():
@@ -130,9 +128,11 @@ class Staffing(Checked):
             raise ValueError(
                 f"service has mean {law.mean():g}, but service_rate means {1 / self.service_rate:g}"
             )
-        inside = np.linspace(times[:-1], times[1:], _LOOKS_AN_INTERVAL)
-        load = MGInf(arrival_rate=arrival_rate, service=law).mean_number_at(inside)
-        return self.servers(load.max(axis=0) * self.service_rate)
+        rate = as_rate("arrival_rate", arrival_rate)
+        load = MGInf(arrival_rate=rate, service=law).mean_number_at
+        return self.servers(
+            _highest(load, times, smooth_spans(rate, times[-1])) * self.service_rate
+        )
 
     def max_arrival_rate(self, servers: ArrayLike) -> Values:
         """The heaviest demand at which `servers` scheduled servers still meet every target."""
@@ -200,7 +200,7 @@ class Staffing(Checked):
 
         enough = int(first_whole(meets_targets, 1, ceil(load), ceil(sqrt(load))))
         short, gain = measures(enough - 1), measures(enough) - measures(enough - 1)
-        part = optimize.brentq(lambda x: self._slack_of(short + x * gain), 0, 1, xtol=1e-14)
+        part = scipy.optimize.brentq(lambda x: self._slack_of(short + x * gain), 0, 1, xtol=1e-14)
         return enough - 1 + float(part)
 
     def _heaviest(self, servers: float) -> float:
@@ -213,7 +213,7 @@ class Staffing(Checked):
         for top in capacity * 4.0 ** np.arange(8):
             if slack(top) < 0:
                 return float(
-                    optimize.brentq(
+                    scipy.optimize.brentq(
                         slack, capacity * 1e-100, top, xtol=1e-300, rtol=1e-12, maxiter=999
                     )
                 )
@@ -221,3 +221,25 @@ class Staffing(Checked):
             "customers give up so readily that the targets hold at 10,000 times the capacity; "
             "add a p_loss or service_level target"
         )
+
+
+def _highest(f: Callable[[Floats], Floats], edges: Floats, kinks: Floats) -> Any:
+    """The maximum of a continuous function between each two `edges`.
+
+    It looks between all the `kinks`, and then closes in on every local peak.
+    """
+    cuts = np.union1d(np.linspace(edges[:-1], edges[1:], 5), kinks.clip(edges[0], edges[-1]))
+    t = np.union1d(subdivide(cuts, np.full(cuts.size - 1, 3)), edges)
+    values = f(t)
+    for _ in range(8):
+        # Each side of an edge may hide a peak of its own interval.
+        before, after = np.append(-inf, values[:-1]), np.append(values[1:], -inf)
+        peak = (values > np.minimum(before, after)) & (
+            (values >= np.maximum(before, after)) | np.isin(t, edges)
+        )
+        beside = peak[:-1] | peak[1:]
+        more = np.linspace(t[:-1][beside], t[1:][beside], 5)[1:-1].ravel()
+        t, order = np.unique(np.append(t, more), return_index=True)
+        values = np.append(values, f(more))[order]
+    at_edges = np.searchsorted(t, edges)
+    return np.maximum(np.maximum.reduceat(values, at_edges[:-1]), values[at_edges[1:]])

@@ -6,12 +6,12 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from qtlib import _checks as check
 from qtlib._types import Floats
 
-MOST_STOCK = 1_000_000
+MAX_STOCK = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +51,9 @@ class PipelineTable:
     def sf(self, k: Any, extra_shape: int = 0) -> Floats:
         """P(N > k), for one k in each row."""
         tails, lumpy, above = np.empty(self.means.shape), self._lumpy, np.maximum(k, 0)[:, None] + 1
-        tails[~lumpy] = special.gammainc(above[~lumpy], self.means[~lumpy])
+        tails[~lumpy] = scipy.special.gammainc(above[~lumpy], self.means[~lumpy])
         odds = 1 - 1 / self._ratios[lumpy, None]
-        tails[lumpy] = special.betainc(above[lumpy], self._shapes[lumpy] + extra_shape, odds)
+        tails[lumpy] = scipy.special.betainc(above[lumpy], self._shapes[lumpy] + extra_shape, odds)
         return np.where(k[:, None] < 0, 1.0, tails)
 
     def excess(self, stock: Any) -> Any:
@@ -68,9 +68,9 @@ class PipelineTable:
         """P(N = k) in one row."""
         if not self._lumpy[part]:
             means = self.means[part]
-            return np.exp(k * np.log(means) - means - special.gammaln(k + 1))
+            return np.exp(k * np.log(means) - means - scipy.special.gammaln(k + 1))
         shapes, ratio = self._shapes[part], self._ratios[part]
-        ways = -special.betaln(shapes, k + 1) - np.log(shapes + k)
+        ways = -scipy.special.betaln(shapes, k + 1) - np.log(shapes + k)
         return np.exp(ways - shapes * log(ratio) + k * log(1 - 1 / ratio))
 
     def fill_rate(self, stock: Any) -> Floats:
@@ -104,7 +104,7 @@ def marginal_analysis(
     gains, logs = np.log1p(rise / up).T.copy(), np.log(up).sum(axis=0)
     worst = [logs.min()]
     while worst[-1] < log(up_to):
-        check.count("the number of spares on this curve", len(bought), maximum=MOST_STOCK)
+        check.size("the number of spares on this curve", len(bought), MAX_STOCK)
         part = int((gains[logs.argmin()] / prices).argmax())
         logs += gains[:, part]
         stock[part] += 1

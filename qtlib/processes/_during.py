@@ -1,16 +1,19 @@
-"""What a Markov process does during an independent time X with any law."""
+"""What a Markov process does during an independent time X with any distribution.
+
+By uniformisation, E exp(QX) = Σ_n P(n ticks during X) P^n. Gnedenko and Kovalenko, section 4.4.1.
+"""
 
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from qtlib._types import Floats
 from qtlib.laws.base import Law
-from qtlib.laws.equilibrium import Equilibrium
+from qtlib.laws.derived import Equilibrium
 from qtlib.laws.mixed_poisson import MixedPoisson
 
-_BLOCK = 128
+_TICKS_AT_ONCE = 128
 _MAX_TICKS = 200_000
 
 
@@ -25,13 +28,15 @@ def during(rates: Any, exits: Floats, starts: Floats, law: Law) -> tuple[Floats,
     if not totals.any() or not law.mean():
         return starts, law.mean() * starts
     clock_rate = 1.05 * float(totals.max())  # a little slack, so that the powers converge
-    forward = sparse.csr_array(rates.T / clock_rate + sparse.diags_array(1 - totals / clock_rate))
+    forward = scipy.sparse.csr_array(
+        rates.T / clock_rate + scipy.sparse.diags_array(1 - totals / clock_rate)
+    )
     ticks = MixedPoisson(law, clock_rate)
     ticks_so_far = MixedPoisson(Equilibrium(law), clock_rate)  # at a random instant of X
     columns = starts.T
     at_end, on_average = np.zeros((2, *columns.shape))
-    for first in range(0, _MAX_TICKS, _BLOCK):
-        counts, before = np.arange(first, first + _BLOCK), columns
+    for first in range(0, _MAX_TICKS, _TICKS_AT_ONCE):
+        counts, before = np.arange(first, first + _TICKS_AT_ONCE), columns
         for last, passing in zip(ticks.pmf(counts), ticks.sf(counts), strict=True):
             at_end += last * columns
             on_average += passing / clock_rate / law.mean() * columns
@@ -42,6 +47,6 @@ def during(rates: Any, exits: Floats, starts: Floats, law: Law) -> tuple[Floats,
             at_end += ticks.sf(counts[-1]) * columns
             return at_end.T, law.mean() * (on_average + rest * columns).T
     raise ValueError(
-        f"jumps at rate {totals.max():g} during work with law {law!r} need more than "
+        f"jumps at rate {totals.max():g} during the work {law!r} need more than "
         f"{_MAX_TICKS:,} terms, which is the limit"
     )

@@ -1,46 +1,51 @@
-"""The entries into each state of a semi-Markov process by time t, and where it is at t.
+"""The Markov renewal equation: entries into each state of a semi-Markov process, and its state.
 
-Write each stay as its atoms plus a continuous part, and multiply out. Histories with no
-continuous stay put jumps in the answer, and those with one put corners; both kinds are summed
-exactly. The rest is smooth, and comes from generating functions on a grid.
+With the kernel Q, the mean entries solve U = p_0 + U * Q, and the probability of state j is
+U_j * P(a stay in j lasts longer). Gnedenko and Kovalenko, section 3.1.3.
+
+Write each stay as its atoms plus a continuous part, and multiply out.
+
+1. Histories with no continuous stay put jumps in the answer, and those with one put kinks. Both
+   kinds are summed exactly.
+2. The remainder is smooth, and comes from generating functions on grids that are halved.
 """
 
-import warnings
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from qtlib._errors import AccuracyWarning
+from qtlib._errors import warn
 from qtlib._types import Floats
-from qtlib.laws.solved.decomposition import Split
-from qtlib.numerics.atoms import TIE, Atoms, common_step
+from qtlib.laws.solved.decomposition import Decomposition
+from qtlib.numerics.atoms import Atoms, common_step
 from qtlib.numerics.projection import STENCIL, reading_weights
+from qtlib.numerics.refinement import TOO_COARSE, last_change, refine
 from qtlib.numerics.renewal_equation import Circle
+from qtlib.numerics.tolerances import AIM, BLOCK, PROMISED, TIE
 
 ENTRIES, PROBABILITIES = 0, 1
 
 _MAX_POINTS = 2**18
 _MAX_TABLE = 2**23  # grid points times possible jumps
 _MAX_PAIRS = 2e7
-_BLOCK = 2**20
 
 
-class Jump(NamedTuple):
+class Transition(NamedTuple):
     """One entry of the kernel: a jump, its probability, and the stay before it."""
 
     source: int
     target: int
     chance: float
-    stay: Split
+    stay: Decomposition
 
 
 class _TooManyAtomsError(Exception):
     pass
 
 
-def solve(jumps: list[Jump], states: int, start: int, t: Floats, wanted: int) -> Floats:
+def solve(jumps: list[Transition], states: int, start: int, t: Floats, wanted: int) -> Floats:
     """For sorted times: the mean `ENTRIES`, of which the start is one, or the `PROBABILITIES`."""
     if t.size == 0:
         return np.zeros((0, states))
@@ -57,35 +62,37 @@ class _Horizon:
     """The sums for a batch of times. Atoms too many to list are treated as continuous."""
 
     def __init__(
-        self, jumps: list[Jump], states: int, start: int, t: Floats, exact_atoms: bool
+        self, jumps: list[Transition], states: int, start: int, t: Floats, exact_atoms: bool
     ) -> None:
         self.jumps, self.states, self.start, self.exact_atoms = jumps, states, start, exact_atoms
         self.t, self.end, self.pairs = t * (1 + TIE), float(t[-1]), 0.0
-        self.sharp = [jump for jump in jumps if exact_atoms and jump.stay.atoms.values.size]
-        self.smooth = [jump for jump in jumps if not exact_atoms or jump.stay.smooth_mass]
+        self.atomic = [jump for jump in jumps if exact_atoms and jump.stay.atoms.values.size]
+        self.smooth = [jump for jump in jumps if not exact_atoms or jump.stay.continuous_mass]
 
     def solve(self, wanted: int) -> Floats:
-        exact: Floats = self._sharp_histories()[wanted]
+        exact: Floats = self._exact_histories()[wanted]
         if not self.smooth or self.end == 0:
             return exact
         most = min(_MAX_POINTS, max(_MAX_TABLE // len(self.jumps), 1024))
         finest = min(jump.stay.width for jump in self.smooth)
         size = int(np.clip(2 * self.end / (finest + 1e-300), 256, most // 4))
-        result: Floats = exact + self._on_grid(size)[wanted]
-        while True:
-            size *= 2
-            result, coarser = exact + self._on_grid(size)[wanted], result
-            errors = np.abs(result - coarser)
-            if np.all(errors <= 1e-7 * np.abs(result) + 1e-10) or 2 * size > most:
-                break
-        if not self.exact_atoms and self.end / size > finest:
+        sizes = [size << level for level in range((most // size).bit_length())]
+        result, errors = refine(
+            lambda cells, which: (exact + self._on_grid(cells)[wanted]).ravel()[which],
+            sizes,
+            np.full(exact.size, 1e-3),
+            error=last_change,
+            allowed=lambda size, _: 2 * AIM * size,
+        )
+        if not self.exact_atoms and self.end / (2 * size) > finest:
             errors[:] = 1  # the grid steps over the jumps, so two grids agree without being right
-        if np.any(errors > 1e-6 * np.abs(result) + 1e-8):
-            message = f"the transient at t <= {self.end:g} may be out by {errors.max():.1e}"
-            warnings.warn(message, AccuracyWarning, stacklevel=5)
-        return result
+        if np.any(errors > PROMISED * np.abs(result) + 1e-8):
+            warn(
+                f"the transient at t <= {self.end:g} may be out by {errors.max():.1e}: {TOO_COARSE}"
+            )
+        return result.reshape(exact.shape)
 
-    def _sharp_histories(self) -> Floats:
+    def _exact_histories(self) -> Floats:
         entries, present = result = np.zeros((2, self.t.size, self.states))
         reached = cache(self._reached_by_atoms)
         for state, times in reached(self.start).items():
@@ -99,7 +106,7 @@ class _Horizon:
             if jump.source not in reached(self.start):
                 continue
 
-            def ended(x: Floats, jump: Jump = jump) -> Any:
+            def ended(x: Floats, jump: Transition = jump) -> Any:
                 stay = jump.stay
                 return jump.chance * (
                     stay.smooth("cdf", x) if self.exact_atoms else stay.law.cdf(x)
@@ -109,7 +116,7 @@ class _Horizon:
                 times = self._convolve(reached(self.start)[jump.source], after)
                 arrived = self._spread(times, ended)
                 result[:, :, state] += arrived
-                for onward in (j for j in self.sharp if j.source == state):
+                for onward in (j for j in self.atomic if j.source == state):
                     gone = self._convolve(times, onward.stay.atoms_to(self.end))
                     present[:, state] -= onward.chance * self._spread(gone, ended)
         return result
@@ -120,7 +127,7 @@ class _Horizon:
         layers = [layer]
         while sum(times.inside for times in layer.values()) > 1e-20:
             arrivals: dict[int, list[tuple[Atoms, float]]] = {}
-            for jump in (j for j in self.sharp if j.source in layer):
+            for jump in (j for j in self.atomic if j.source in layer):
                 times = self._convolve(layer[jump.source], jump.stay.atoms_to(self.end))
                 arrivals.setdefault(jump.target, []).append((times, jump.chance))
             layer = {state: _mix(parts) for state, parts in arrivals.items()}
@@ -134,16 +141,16 @@ class _Horizon:
     def _lattice_step(self, depth: int, layer: dict[int, Atoms]) -> float | None:
         if depth < 200 and sum(times.values.size for times in layer.values()) < 100:
             return None
-        values = np.concatenate([jump.stay.atoms_to(self.end).values for jump in self.sharp])
-        step = common_step(values, self.end / min(4 * _MAX_POINTS, _MAX_TABLE // len(self.sharp)))
+        values = np.concatenate([jump.stay.atoms_to(self.end).values for jump in self.atomic])
+        step = common_step(values, self.end / min(4 * _MAX_POINTS, _MAX_TABLE // len(self.atomic)))
         return step if step and step < np.inf else None
 
     def _reached_on_lattice(self, origin: int, step: float) -> dict[int, Atoms]:
-        lattices = [jump.stay.atoms_to(self.end).on_lattice(step) for jump in self.sharp]
+        lattices = [jump.stay.atoms_to(self.end).on_lattice(step) for jump in self.atomic]
         circle = Circle(lattices[0].size)
         kernel = [
             (jump, jump.chance * circle.spectrum(lattice).masses)
-            for jump, lattice in zip(self.sharp, lattices, strict=True)
+            for jump, lattice in zip(self.atomic, lattices, strict=True)
         ]
         masses = [circle.sequence(row) for row in _renew(self._unit(origin, circle), kernel)]
         times = step * np.arange(lattices[0].size, dtype=float)
@@ -160,7 +167,7 @@ class _Horizon:
 
     def _spread(self, times: Atoms, f: Callable[[Floats], Any]) -> Floats:
         """The sum of mass times f(t - time), over the atoms up to each t."""
-        blocks = np.array_split(self.t, 1 + self.t.size * times.values.size // _BLOCK)
+        blocks = np.array_split(self.t, 1 + self.t.size * times.values.size // BLOCK)
         ages = (block[:, None] - times.values for block in blocks)
         return np.concatenate([(f(age) * (age >= 0)) @ times.masses for age in ages])
 
@@ -168,19 +175,19 @@ class _Horizon:
         """What the histories with two or more continuous stays add."""
         step, size = self.end / cells, cells + STENCIL
         circle = Circle(size)
-        sharp, smooth = [], []
+        atomic, smooth = [], []
         for jump in self.jumps:
-            atoms, rest = jump.stay.on_grid(step, size)
+            atoms, density = jump.stay.on_grid(step, size)
             if not self.exact_atoms:
-                rest = atoms + rest
+                density = atoms + density
             elif jump.stay.atoms.values.size:
-                sharp.append((jump, jump.chance * circle.spectrum(atoms).masses))
-            if not self.exact_atoms or jump.stay.smooth_mass:
-                smooth.append((jump, jump.chance * circle.spectrum(rest).masses))
-        with_one = _renew(_pass_on(_renew(self._unit(self.start, circle), sharp), smooth), sharp)
-        entries = _renew(_pass_on(with_one, smooth), sharp + smooth)
+                atomic.append((jump, jump.chance * circle.spectrum(atoms).masses))
+            if not self.exact_atoms or jump.stay.continuous_mass:
+                smooth.append((jump, jump.chance * circle.spectrum(density).masses))
+        with_one = _renew(_pass_on(_renew(self._unit(self.start, circle), atomic), smooth), atomic)
+        entries = _renew(_pass_on(with_one, smooth), atomic + smooth)
         present = entries.copy()
-        for flows, kernel in ((entries, sharp + smooth), (with_one, smooth)):
+        for flows, kernel in ((entries, atomic + smooth), (with_one, smooth)):
             for jump, transform in kernel:
                 present[jump.source] -= flows[jump.source] * transform
         sums = np.cumsum([[circle.sequence(row) for row in part] for part in (entries, present)], 2)
@@ -195,7 +202,7 @@ def _mix(parts: list[tuple[Atoms, float]]) -> Atoms:
     return Atoms.mix([times for times, _ in parts], np.array([weight for _, weight in parts]))
 
 
-def _pass_on(flows: Any, kernel: list[tuple[Jump, Any]]) -> Any:
+def _pass_on(flows: Any, kernel: list[tuple[Transition, Any]]) -> Any:
     """Row vector times matrix, at each point of the circle."""
     passed = np.zeros_like(flows)
     for jump, transform in kernel:
@@ -203,13 +210,13 @@ def _pass_on(flows: Any, kernel: list[tuple[Jump, Any]]) -> Any:
     return passed
 
 
-def _renew(flows: Any, kernel: list[tuple[Jump, Any]]) -> Any:
+def _renew(flows: Any, kernel: list[tuple[Transition, Any]]) -> Any:
     """Solve x = flows + x kernel, at each point of the circle."""
     if not kernel:
         return flows
     states, points = flows.shape
     solution = np.empty_like(flows)
-    for block in np.array_split(np.arange(points), 1 + points * states**2 // _BLOCK):
+    for block in np.array_split(np.arange(points), 1 + points * states**2 // BLOCK):
         matrix = np.tile(np.eye(states, dtype=complex), (block.size, 1, 1))
         for jump, transform in kernel:
             matrix[:, jump.target, jump.source] -= transform[block]

@@ -1,13 +1,16 @@
 """State spaces that are discovered by following a user's rules from a starting state."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from math import inf
 from typing import Any, TypeAlias
 
-from scipy import sparse
+import scipy
 
 from qtlib import _checks as check
-from qtlib._types import Floats
+from qtlib._model import Model
+from qtlib._types import Floats, Sparse
 from qtlib.laws.base import Law
 from qtlib.laws.discrete import Discrete
 
@@ -42,7 +45,7 @@ def chances(name: str, state: Any, outcome: Any) -> list[tuple[float, Any]]:
 
 def discover(
     start: Any, rules: list[Operations], limit: int
-) -> tuple[dict[Any, int], list[sparse.csr_array]]:
+) -> tuple[dict[Any, int], list[Sparse]]:
     """Number the states that `rules` lead to, and give the weights of each rule as a matrix."""
     states: list[Any] = []
     numbers: dict[Any, int] = {}
@@ -69,17 +72,30 @@ def discover(
                 weights.append(weight)
                 columns.append(number_of(target))
             ends.append(len(columns))
-    matrices = [sparse.csr_array(table, (len(states),) * 2, dtype=float) for table in tables]
+    matrices = [scipy.sparse.csr_array(table, (len(states),) * 2, dtype=float) for table in tables]
     for matrix in matrices:
         matrix.sum_duplicates()
     return numbers, matrices
 
 
-def index_of(numbers: dict[Any, int], state: Any) -> int:
-    """The number that `discover` gave to `state`."""
-    if state not in numbers:
-        raise ValueError(f"state {state!r} cannot be reached from the start")
-    return numbers[state]
+class Discovered(Model):
+    """A process whose states are all those that its rules lead to."""
+
+    @cached_property
+    @abstractmethod
+    def _space(self) -> tuple[dict[Any, int], list[Sparse]]:
+        """What `discover` finds."""
+
+    @cached_property
+    def states(self) -> tuple[Any, ...]:
+        """Every state that can be reached, `start` first."""
+        return tuple(self._space[0])
+
+    def index(self, state: Any) -> int:
+        """The position of `state` in `states`."""
+        if state not in self._space[0]:
+            raise ValueError(f"state {state!r} cannot be reached from the start")
+        return self._space[0][state]
 
 
 def law_of(f: Callable[[Any], float] | None, states: Iterable[Any], probabilities: Floats) -> Law:

@@ -6,13 +6,12 @@ from math import inf, log
 from typing import TypeAlias
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import eigvalsh_tridiagonal
+import scipy
 
 from qtlib import _checks as check
 from qtlib._errors import UnstableError
 from qtlib._model import Model, immutable
-from qtlib._types import Floats
+from qtlib._types import Floats, Sparse
 from qtlib.laws.base import Law
 from qtlib.laws.discrete import Discrete
 from qtlib.numerics.uniformisation import evolve
@@ -22,7 +21,7 @@ _StateRate: TypeAlias = float | Callable[[int], float]
 MAX_STATES = 5_000_000
 _MAX_SEARCH = 2**20
 _MAX_REACH = 200_000
-_LOG_NEGLIGIBLE = log(1e-30)
+_LOG_LAST_STATE = log(1e-30)
 
 
 def product_form(births: Floats, deaths: Floats) -> Floats:
@@ -74,7 +73,7 @@ class BirthDeath(Model):
         self._check(capacity=check.count_or_inf)
         self._rates(0, int(min(self.capacity, 1)))
 
-    def generator(self, top: int | None = None) -> sparse.csr_array:
+    def generator(self, top: int | None = None) -> Sparse:
         """The sparse matrix of transition rates on states 0 to `top`, with no birth at `top`."""
         if top is None and self.capacity == inf:
             raise ValueError("the process has no highest state, so give generator a top")
@@ -84,7 +83,7 @@ class BirthDeath(Model):
 
     @cached_property
     def number(self) -> Law:
-        """The law of the state in the long run, starting from 0."""
+        """The stationary distribution of the state, starting from 0."""
         top = 256 if self.capacity == inf else check.count("capacity", self.capacity, 0, MAX_STATES)
         while True:
             births, deaths = self._rates(0, top)
@@ -93,14 +92,14 @@ class BirthDeath(Model):
             # Once it has crossed a step with no way back, the states below no longer count.
             first = int(np.flatnonzero(np.append(0, deaths[:last]) == 0)[-1])
             logs = _log_weights(births[first:last], deaths[first:last])
-            if blocked.size or top == self.capacity or logs[-1] < _LOG_NEGLIGIBLE:
+            if blocked.size or top == self.capacity or logs[-1] < _LOG_LAST_STATE:
                 return Discrete(np.arange(first, last + 1), np.exp(logs) / np.exp(logs).sum())
             if top >= _MAX_SEARCH:
                 raise _no_steady_state(top, births[-1], deaths[-1])
             top *= 4
 
     def number_at(self, t: float, start: int = 0) -> Law:
-        """The law of the state at time `t`, from state `start` at time 0."""
+        """The distribution of the state at time `t`, from state `start` at time 0."""
         t = check.non_negative("t", t)
         start = check.count("start", start, maximum=self.capacity)
         low, high = self._furthest(start, t, -1), self._furthest(start, t, +1)
@@ -133,15 +132,15 @@ class BirthDeath(Model):
         if t == 0:
             return start
         log_bound = 2.0 ** np.arange(20)
-        s, shortfall = log_bound / t, np.zeros(log_bound.size)
+        s, complement = log_bound / t, np.zeros(log_bound.size)
         for state in range(start, start + direction * _MAX_REACH, direction):
             rate = onward(state)
             if rate == 0:
                 return state
-            delay = s + back(state) * shortfall
-            shortfall = delay / (rate + delay)  # one minus this step's transform
+            delay = s + back(state) * complement
+            complement = delay / (rate + delay)  # one minus this step's transform
             log_bound += np.log(rate) - np.log(rate + delay)
-            if log_bound.min() < _LOG_NEGLIGIBLE:
+            if log_bound.min() < _LOG_LAST_STATE:
                 return state
         raise ValueError(
             f"by t = {t:g} the process may move more than {_MAX_REACH:,} states from its start, "
@@ -164,9 +163,9 @@ def _rate_in(name: str, rate: _StateRate, k: int) -> float:
     return check.non_negative(f"{name} in state {k}", value)
 
 
-def _generator(births: Floats, deaths: Floats) -> sparse.csr_array:
+def _generator(births: Floats, deaths: Floats) -> Sparse:
     exits = np.append(births, 0) + np.append(0, deaths)
-    return sparse.diags_array([deaths, -exits, births], offsets=[-1, 0, 1], format="csr")
+    return scipy.sparse.diags_array([deaths, -exits, births], offsets=[-1, 0, 1], format="csr")
 
 
 def _has_settled(births: Floats, deaths: Floats, start: int, t: float) -> bool:
@@ -179,9 +178,11 @@ def _has_settled(births: Floats, deaths: Floats, start: int, t: float) -> bool:
     exits = np.append(births, 0) + np.append(0, deaths)
     scale = exits.max()
     coupling = np.sqrt(births / scale) * np.sqrt(deaths / scale)
-    gap = eigvalsh_tridiagonal(exits / scale, coupling, select="i", select_range=(1, 1))[0]
+    gap = scipy.linalg.eigvalsh_tridiagonal(
+        exits / scale, coupling, select="i", select_range=(1, 1)
+    )[0]
     log_start = _log_weights(births, deaths)[start] - log(exits.size)
-    return bool((gap - 1e-14) * scale * t > log(1e12) - (log_start + _LOG_NEGLIGIBLE) / 2)
+    return bool((gap - 1e-14) * scale * t > log(1e12) - (log_start + _LOG_LAST_STATE) / 2)
 
 
 def _no_steady_state(top: int, birth: float, death: float) -> ValueError:

@@ -6,24 +6,17 @@ from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from qtlib import _checks as check
-from qtlib._model import Model, immutable
-from qtlib._types import Floats
+from qtlib._model import immutable
+from qtlib._types import Floats, Sparse
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law
 from qtlib.laws.derived import Excess
 from qtlib.numerics.elimination import long_run, mean_times
 from qtlib.processes._during import during
-from qtlib.processes._states import (
-    Operations,
-    chances,
-    discover,
-    index_of,
-    law_of,
-    moves,
-)
+from qtlib.processes._states import Discovered, Operations, chances, discover, law_of, moves
 
 MAX_STATES = 3000
 
@@ -37,7 +30,7 @@ class _Cycles(NamedTuple):
 
 
 @immutable
-class LinedProcess(Model):
+class LinedProcess(Discovered):
     """A Markov process that, in some of its states, also carries out an operation.
 
     Parameters
@@ -48,8 +41,7 @@ class LinedProcess(Model):
         The exponential events, as (rate, outcome) pairs like the operations of a `MarkovModel`.
         A jump between working states keeps the work that remains; one to an idle state drops it.
     work : function of the state
-        The law of the work of an operation that begins there, or None for an idle state. It is
-        quickest to make each law once, outside the function.
+        The distribution of the work of an operation that begins there, or None for an idle state.
     finish : function of a working state
         The outcome when the work runs out there. If that is a working state, new work begins.
     speed : function of a working state, or a number
@@ -90,22 +82,13 @@ class LinedProcess(Model):
     def __repr__(self) -> str:
         return f"<LinedProcess on {len(self.states):,} states>"
 
-    @cached_property
-    def states(self) -> tuple[Any, ...]:
-        """Every state that can be reached, `start` first."""
-        return tuple(self._space[0])
-
-    def index(self, state: Any) -> int:
-        """The position of `state` in `states`."""
-        return index_of(self._space[0], state)
-
     @property
     def time_shares(self) -> Floats:
         """The long-run share of time in each state."""
         return self._cycle_rates @ self._cycles.times
 
     def law(self, f: Callable[[Any], float] | None = None) -> Law:
-        """The law of `f(state)`, or of a numerical state itself, at a random instant."""
+        """The distribution of `f(state)`, or of a numerical state, at a random instant."""
         return law_of(f, self.states, self.time_shares)
 
     @property
@@ -129,7 +112,7 @@ class LinedProcess(Model):
         return rate * begun @ cycles.times  # type: ignore[no-any-return]
 
     @cached_property
-    def _space(self) -> tuple[dict[Any, int], list[sparse.csr_array]]:
+    def _space(self) -> tuple[dict[Any, int], list[Sparse]]:
         def outcomes(state: Any) -> list[tuple[float, Any]]:
             return [] if self.work(state) is None else chances("finish", state, self.finish(state))
 
@@ -142,7 +125,7 @@ class LinedProcess(Model):
         return rates
 
     @cached_property
-    def _routes(self) -> sparse.csr_array:
+    def _routes(self) -> Sparse:
         return self._space[1][1]
 
     @cached_property
@@ -215,7 +198,7 @@ class LinedProcess(Model):
             origin = np.arange(size) == rows[:, None]
             starts = origin[:, moving] + origin[:, paused] @ resumes
             work = Excess(law, beyond) if beyond else law
-            ends, done = during(sparse.csr_array(inner), lost, starts, work)
+            ends, done = during(scipy.sparse.csr_array(inner), lost, starts, work)
             endings[np.ix_(rows, moving)] = ends
             times[np.ix_(rows, moving)] = done / speeds.T
             pauses = share * origin[:, paused] + done @ into_pause
@@ -235,3 +218,8 @@ class LinedProcess(Model):
         yield "states", len(self.states)
         yield "share of time with an operation under way", self.time_shares @ self._working
         yield "completions in a unit of time", self.completion_rates.sum()
+
+
+def rules_of(process: LinedProcess) -> tuple[Floats, Sparse, list[Law | None], Floats]:
+    """By state: the rates of jumps, the chances of outcomes, the work and its speed."""
+    return process._rates, process._routes, process._laws, process._speeds

@@ -5,9 +5,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from qtlib import _checks as check
 from qtlib._model import Model, immutable
@@ -35,8 +34,8 @@ class MarkovChain(Model):
 
     def __post_init__(self) -> None:
         matrix = check.square_matrix("transitions", self.transitions, row_sum=1)
-        check.count("the number of states", matrix.shape[0], maximum=MAX_STATES)
-        matrix = matrix.toarray() if sparse.issparse(matrix) else matrix
+        check.size("the number of states", matrix.shape[0], MAX_STATES)
+        matrix = matrix.toarray() if scipy.sparse.issparse(matrix) else matrix
         matrix = matrix / matrix.sum(axis=1, keepdims=True)
         matrix.flags.writeable = False
         self._store(transitions=matrix)
@@ -57,15 +56,15 @@ class MarkovChain(Model):
     def period(self) -> int:
         """The greatest common divisor of the numbers of steps in which a return is possible."""
         members = self._only_class("period")
-        steps = sparse.csr_array(self.transitions[np.ix_(members, members)])
-        depths = csgraph.dijkstra(steps, indices=0, unweighted=True).astype(int)
+        steps = scipy.sparse.csr_array(self.transitions[np.ix_(members, members)])
+        depths = scipy.sparse.csgraph.dijkstra(steps, indices=0, unweighted=True).astype(int)
         sources, targets = steps.nonzero()
         return int(np.gcd.reduce(depths[sources] + 1 - depths[targets]))
 
     @property
     def stationary(self) -> Floats:
-        """The law that a step leaves unchanged: the long-run share of visits to each state."""
-        return long_run(self.transitions, self._only_class("stationary law")[0])
+        """The stationary distribution: the long-run share of visits to each state."""
+        return long_run(self.transitions, self._only_class("stationary distribution")[0])
 
     @property
     def contraction(self) -> float:

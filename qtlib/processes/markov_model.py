@@ -6,17 +6,16 @@ from math import inf
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from qtlib import _checks as check
-from qtlib._model import Model, immutable
-from qtlib._types import Floats
+from qtlib._model import immutable
+from qtlib._types import Floats, Sparse
 from qtlib.laws.base import Law
 from qtlib.numerics.elimination import LEAK, communicating_classes, long_run, mean_times
 from qtlib.numerics.uniformisation import evolve
-from qtlib.processes._states import Operations, discover, index_of, law_of, moves
+from qtlib.processes._states import Discovered, Operations, discover, law_of, moves
 
 MAX_STATES = 1_000_000
 _FEW_STATES = 500  # up to here, squaring the matrix reaches any time at once
@@ -24,7 +23,7 @@ _FIRST_TICKS = 2000
 
 
 @immutable
-class MarkovModel(Model):
+class MarkovModel(Discovered):
     """A system whose operations all take exponential times.
 
     Parameters
@@ -65,18 +64,11 @@ class MarkovModel(Model):
     def __repr__(self) -> str:
         return f"<MarkovModel on {len(self.states):,} states>"
 
-    @cached_property
-    def states(self) -> tuple[Any, ...]:
-        """Every state that can be reached, `start` first."""
-        return tuple(self._space[0])
-
-    def index(self, state: Any) -> int:
-        """The position of `state` in `states`."""
-        return index_of(self._space[0], state)
-
-    def generator(self) -> sparse.csr_array:
+    def generator(self) -> Sparse:
         """The sparse matrix of transition rates, with rows that sum to zero."""
-        return sparse.csr_array(self._rates - sparse.diags_array(self._rates.sum(axis=1)))
+        return scipy.sparse.csr_array(
+            self._rates - scipy.sparse.diags_array(self._rates.sum(axis=1))
+        )
 
     def probabilities(self, t: ArrayLike = inf) -> Floats:
         """The probability of each state at time `t`, by default in the long run.
@@ -93,7 +85,7 @@ class MarkovModel(Model):
         return rows[which.ravel()].reshape(*times.shape, len(self.states))
 
     def law(self, f: Callable[[Any], float] | None = None, t: float = inf) -> Law:
-        """The law of `f(state)`, or of a numerical state itself, at time `t` or in the long run."""
+        """The distribution of `f(state)`, or of the state, at time `t` or in the long run."""
         return law_of(f, self.states, self.probabilities(check.real("t", t)))
 
     def occupation(self, until: float) -> Floats:
@@ -115,8 +107,8 @@ class MarkovModel(Model):
         outside = np.array([not target(state) for state in self.states])
         if not outside[0]:
             return 0.0
-        stopped = sparse.csr_array(sparse.diags_array(1.0 * outside) @ self._rates)
-        reached = csgraph.breadth_first_order(stopped, 0, return_predecessors=False)
+        stopped = scipy.sparse.csr_array(scipy.sparse.diags_array(1.0 * outside) @ self._rates)
+        reached = scipy.sparse.csgraph.breadth_first_order(stopped, 0, return_predecessors=False)
         before = reached[outside[reached]]
         if communicating_classes(stopped)[1][before].any():
             return inf
@@ -128,14 +120,14 @@ class MarkovModel(Model):
         return float(times.sum())
 
     @cached_property
-    def _space(self) -> tuple[dict[Any, int], list[sparse.csr_array]]:
+    def _space(self) -> tuple[dict[Any, int], list[Sparse]]:
         return discover(self.start, [partial(moves, "operations", self.operations)], MAX_STATES)
 
     @cached_property
-    def _rates(self) -> sparse.csr_array:
+    def _rates(self) -> Sparse:
         """An operation that leaves the state as it was is no jump."""
         rates = self._space[1][0]
-        return sparse.csr_array(rates - sparse.diags_array(rates.diagonal()))
+        return scipy.sparse.csr_array(rates - scipy.sparse.diags_array(rates.diagonal()))
 
     @property
     def _at_start(self) -> Floats:

@@ -61,25 +61,27 @@ class PiecewiseLinear(Model):
         check.function("jump", self.jump, of="the state")
         readings = check.array("clocks", self.clocks, low=0).ravel()
         self._store(
-            clocks=self._checked_clocks(self.start, readings, len(self._motion(self.start)[0]))
+            clocks=checked_clocks(self.start, readings, len(motion_in(self, self.start)[0]))
         )
 
     def __repr__(self) -> str:
         return f"<PiecewiseLinear that starts in {self.start!r}>"
 
-    def _motion(self, state: Any) -> tuple[list[float], float]:
-        """The speeds of the clocks, and the rate of spontaneous events."""
-        speeds = check.array(f"speeds({state!r})", self.speeds(state), low=0, finite=True)
-        rate = self.spontaneous(state) if callable(self.spontaneous) else self.spontaneous
-        return [*speeds.ravel().tolist()], check.non_negative(f"spontaneous in {state!r}", rate)
-
-    @staticmethod
-    def _checked_clocks(state: Any, readings: Any, wanted: int) -> tuple[float, ...]:
-        if len(readings) != wanted or not all(x >= 0 for x in readings):
-            raise ValueError(f"state {state!r} needs {wanted} clocks >= 0, got {readings}")
-        return tuple(map(float, readings))
-
     def _figures(self) -> Iterator[tuple[str, float]]:
-        speeds, rate = self._motion(self.start)
+        speeds, rate = motion_in(self, self.start)
         yield "clocks at the start", len(speeds)
         yield "rate of spontaneous events at the start", rate
+
+
+def motion_in(process: PiecewiseLinear, state: Any) -> tuple[list[float], float]:
+    """The speeds of the clocks, and the rate of spontaneous events."""
+    speeds = check.array(f"speeds({state!r})", process.speeds(state), low=0, finite=True)
+    rate = process.spontaneous(state) if callable(process.spontaneous) else process.spontaneous
+    return [*speeds.ravel().tolist()], check.non_negative(f"spontaneous in {state!r}", rate)
+
+
+def checked_clocks(state: Any, readings: Any, wanted: int) -> tuple[float, ...]:
+    """The readings that a user's rule gave."""
+    if len(readings) != wanted or not all(x >= 0 for x in readings):
+        raise ValueError(f"state {state!r} needs {wanted} clocks >= 0, got {readings}")
+    return tuple(map(float, readings))

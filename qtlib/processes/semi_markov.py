@@ -15,12 +15,12 @@ from qtlib._model import Model, immutable
 from qtlib._types import Floats
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law
-from qtlib.laws.panels import smooth_edges
-from qtlib.laws.solved.decomposition import Split
+from qtlib.laws.solved.decomposition import Decomposition
 from qtlib.laws.solved.race import race
-from qtlib.numerics.adaptive import resolve
+from qtlib.laws.tail import smooth_edges
 from qtlib.numerics.elimination import long_run
-from qtlib.processes._markov_renewal import ENTRIES, PROBABILITIES, Jump, solve
+from qtlib.numerics.piecewise import resolve
+from qtlib.processes._markov_renewal import ENTRIES, PROBABILITIES, Transition, solve
 from qtlib.processes.markov_chain import MarkovChain
 
 _MAX_TRANSIENT_STATES = 200
@@ -33,8 +33,8 @@ class SemiMarkov(Model):
     Parameters
     ----------
     stays : list
-        ``stays[i][j]`` is the law of the time in state i before a jump to j, or None for never.
-        With `transitions`, ``stays[i]`` may be one law for every j. If ``stays[i]`` is None,
+        ``stays[i][j]`` is the distribution of the stay in i before a jump to j, or None for never.
+        With `transitions`, ``stays[i]`` may be the same for every j. If ``stays[i]`` is None,
         state i is never left.
     transitions : matrix, optional
         The embedded chain, which picks j before the stay is drawn. Without it the stays of a row
@@ -170,7 +170,7 @@ class SemiMarkov(Model):
         elif row is None or (self.transitions is not None and not isinstance(row, list | tuple)):
             laws = [None if row is None else as_duration(f"stays[{i}]", row)] * size
         else:
-            raise ValueError(f"stays[{i}] must list a law or None for each of {size} states")
+            raise ValueError(f"stays[{i}] must list {size} entries, each a distribution or None")
         if self.transitions is not None and any(laws):
             for j in np.flatnonzero(self.transitions[i]):
                 if laws[j] is None:
@@ -181,9 +181,9 @@ class SemiMarkov(Model):
         return tuple(laws)
 
     @cached_property
-    def _rows(self) -> list[tuple[float, list[Jump]]]:
+    def _rows(self) -> list[tuple[float, list[Transition]]]:
         """For each state, its mean stay and its possible jumps."""
-        rows: list[tuple[float, list[Jump]]] = []
+        rows: list[tuple[float, list[Transition]]] = []
         stays: Any = self.stays
         for i, row in enumerate(stays):
             targets = [j for j, law in enumerate(row) if law is not None]
@@ -196,11 +196,13 @@ class SemiMarkov(Model):
                 outcomes = [(self.transitions[i, j], row[j]) for j in targets]
                 mean = sum(chance * law.mean() for chance, law in outcomes if chance)
             pairs = zip(targets, outcomes, strict=True)
-            rows.append((mean, [Jump(i, j, p, Split(law)) for j, (p, law) in pairs if p]))
+            rows.append(
+                (mean, [Transition(i, j, p, Decomposition(law)) for j, (p, law) in pairs if p])
+            )
         return rows
 
     @property
-    def _jumps(self) -> list[Jump]:
+    def _jumps(self) -> list[Transition]:
         return [jump for _, jumps in self._rows for jump in jumps]
 
     def _by_jump(self, of_stay: Callable[[Law], float]) -> Floats:
@@ -224,7 +226,7 @@ class SemiMarkov(Model):
         gaps: list[float] = []
         for state in found:
             for _, target, _, stay in self._rows[state][1]:
-                if stay.smooth_mass:
+                if stay.continuous_mass:
                     return 0.0
                 arrivals = offsets[state] + stay.atoms.values
                 if target not in offsets:

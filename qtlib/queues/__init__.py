@@ -1,1 +1,1 @@
-"""The models, one module each, with their formulas and their simulated twins."""
+"""The queueing models, in a sub-package for each family. `base` has what they share."""

@@ -1,5 +1,6 @@
 """Optional compilation: one plain Python loop, which numba compiles if it is installed."""
 
+import sys
 from collections.abc import Callable
 from functools import cached_property, update_wrapper
 from typing import Any, Generic, ParamSpec, TypeVar
@@ -8,6 +9,8 @@ import numpy as np
 
 P = ParamSpec("P")
 R = TypeVar("R")
+
+_SHORT = 10_000  # a loop over so few entries is over long before numba has been imported
 
 
 class Loop(Generic[P, R]):
@@ -18,13 +21,19 @@ class Loop(Generic[P, R]):
         update_wrapper(self, function)
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
-        return self._fastest(*args, **kwargs)
+        short = "numba" not in sys.modules and np.size(args[0]) <= _SHORT  # type: ignore[arg-type]
+        return self.plain(*args, **kwargs) if short else self._fastest(*args, **kwargs)
 
     def plain(self, *args: Any, **kwargs: Any) -> R:
         """Run the loop in the interpreter, as happens when numba is absent."""
         # A memoryview hands out Python floats, which are several times quicker than numpy scalars.
         views = [arg.data if isinstance(arg, np.ndarray) else arg for arg in args]
         return self._function(*views, **kwargs)
+
+    @property
+    def is_compiled(self) -> bool:
+        """Whether numba is there to compile it."""
+        return self._fastest != self.plain
 
     @cached_property
     def _fastest(self) -> Callable[..., R]:

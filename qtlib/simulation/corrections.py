@@ -3,9 +3,8 @@
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from qtlib import _checks as check
 from qtlib._types import Floats, Seed
@@ -35,7 +34,7 @@ def stationary_correction(
     base, perturbed : matrix
         The two transition matrices, dense or sparse.
     stationary : array_like
-        The stationary law of `base`.
+        The stationary distribution of `base`.
     f : array_like
         The value, in each state, of the quantity whose mean is wanted.
     excursions : int
@@ -68,8 +67,8 @@ def stationary_correction(
     >>> 0.501 / 1.001 - 0.5 in change
     True
     """
-    old = sparse.csr_array(check.square_matrix("base", base, row_sum=1))
-    new = sparse.csr_array(check.square_matrix("perturbed", perturbed, row_sum=1))
+    old = scipy.sparse.csr_array(check.square_matrix("base", base, row_sum=1))
+    new = scipy.sparse.csr_array(check.square_matrix("perturbed", perturbed, row_sum=1))
     size, values = old.shape[0], check.vector("f", f)
     if new.shape[0] != size or len(values) != size:
         raise ValueError(f"base has {size} states, perturbed {new.shape[0]} and f {len(values)}")
@@ -81,7 +80,12 @@ def stationary_correction(
         check.count("excursions", excursions, 2, 10**7),
     )
     rng, level = check.generator(rng), check.level(level)
-    if len(csgraph.breadth_first_order((new > 0).T, marked, return_predecessors=False)) < size:
+    if (
+        len(
+            scipy.sparse.csgraph.breadth_first_order((new > 0).T, marked, return_predecessors=False)
+        )
+        < size
+    ):
         raise ValueError(f"the perturbed chain must reach marked={marked} from every state")
 
     gained, lost = (new - old).maximum(0), (old - new).maximum(0)

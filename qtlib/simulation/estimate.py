@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import floor, isclose, isfinite, log10
+from typing import NoReturn
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,6 +51,12 @@ class Estimate:
 
     def __float__(self) -> float:
         return float(self.value)
+
+    def __call__(self, *_: object) -> NoReturn:
+        raise TypeError(
+            "an estimate is not a function, so leave out the brackets: write run.mean_wait or "
+            "sample.mean, and add .value for the number alone"
+        )
 
     def __mul__(self, factor: float) -> "Estimate":
         factor = float(factor)

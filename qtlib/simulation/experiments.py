@@ -9,7 +9,7 @@ from typing import SupportsFloat
 import numpy as np
 
 from qtlib import _checks as check
-from qtlib._errors import AccuracyWarning
+from qtlib._errors import AccuracyWarning, warn
 from qtlib._types import Seed
 from qtlib.simulation._progress import progress_bar
 from qtlib.simulation.estimate import Estimate
@@ -39,8 +39,8 @@ def replicate(
     replications : int
         How many times to run it, from 2 to 100 million.
     rng : int or numpy.random.Generator, optional
-        Replication i always gets the i-th stream made from this, so the result does not depend on
-        the executor or its number of workers.
+        Replication i always gets the i-th generator made from this, so the result does not depend
+        on the executor or its number of workers.
     executor : concurrent.futures.Executor, optional
         A process or thread pool, or a Dask cluster's ``client.get_executor()``.
     progress : bool
@@ -95,7 +95,7 @@ def run_to_precision(
 
     Notes
     -----
-    Each round predicts n from the square-root law (Gnedenko & Kovalenko, section 6.3, equation 6),
+    Each round predicts n from the square-root rule (Gnedenko & Kovalenko, 6.3, equation 6),
     but at least doubles it, since every look is another chance to stop on an interval that is
     narrow by luck. A round that warns of being too short never ends the search.
 
@@ -124,11 +124,10 @@ def run_to_precision(
         precise = estimate.half_width <= wanted
         if n == limit or (precise and not doubted):
             break
-        shortfall = min(estimate.half_width / wanted if wanted else inf, 10)
-        n = min(ceil(n * min(max(1.2 * shortfall**2, 2), 30)), limit)
+        too_wide = min(estimate.half_width / wanted if wanted else inf, 10)
+        n = min(ceil(n * min(max(1.2 * too_wide**2, 2), 30)), limit)
     for warning in caught:
         warnings.warn(warning.message, stacklevel=2)
     if not precise:
-        message = f"precision {precision:g} was not reached within limit={limit:,}: got {estimate}"
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
+        warn(f"precision {precision:g} was not reached within limit={limit:,}: got {estimate}")
     return estimate

@@ -12,14 +12,15 @@ from numpy.typing import NDArray
 from qtlib import _checks as check
 from qtlib._types import Floats
 from qtlib.laws.base import Law
+from qtlib.numerics.tolerances import CLOCK_TIE
 from qtlib.simulation._jit import jit
 from qtlib.simulation.plan import RunPlan
 from qtlib.simulation.records import Records
 from qtlib.simulation.renewal_input import RenewalInput
 from qtlib.simulation.run import Run
-from qtlib.simulation.ties import TIE
 
 _MAX_KEPT = 10_000_000  # customers, whose records take up to 33 bytes each
+_FEW = 40  # servers
 _PART = 2**16  # records are handed on in parts small enough to be tallied in the cache
 
 
@@ -28,10 +29,36 @@ def _one_server(arrivals: Floats, services: Floats, free: float, starts: Floats)
     """Lindley's recursion, in clock times. `free` is when the server finishes its work so far."""
     for i in range(len(arrivals)):
         arrival = arrivals[i]
-        start = free if free > arrival + abs(arrival) * TIE else arrival
+        start = free if free > arrival + abs(arrival) * CLOCK_TIE else arrival
         starts[i] = start
         free = start + services[i]
     return free
+
+
+def starts_at_one_server(arrivals: Floats, services: Floats, free_at: float = 0.0) -> Floats:
+    """When each customer starts, at a server who is first free at `free_at`."""
+    starts = np.empty(arrivals.size)
+    _one_server(np.array(arrivals), np.array(services), free_at, starts)
+    return starts
+
+
+@jit
+def _few_servers(arrivals: Floats, services: Floats, free: Floats, starts: Floats) -> None:
+    """The Kiefer-Wolfowitz recursion: `free` holds, in order, the times when the servers finish.
+
+    Each new time is merged in without a branch, which once compiled is quicker than a heap.
+    """
+    last = len(free) - 1
+    for i in range(len(arrivals)):
+        arrival = arrivals[i]
+        start = free[0] if free[0] > arrival + abs(arrival) * CLOCK_TIE else arrival
+        starts[i], end = start, start + services[i]
+        earlier = end
+        for j in range(last):
+            later = free[j + 1]
+            free[j] = min(earlier, later)
+            earlier = max(later, end)
+        free[last] = earlier
 
 
 @jit
@@ -54,7 +81,7 @@ def _take_turns(
     heap = [time for time in free]  # noqa: C416  (numba needs the comprehension)
     for i in range(len(arrivals)):
         arrival = arrivals[i]
-        now = arrival + abs(arrival) * TIE
+        now = arrival + abs(arrival) * CLOCK_TIE
         start = heap[0] if heap[0] > now else arrival
         if room >= 0 and start > now:
             if room == 0 or (count >= room and admitted[count - room] > now):
@@ -91,6 +118,11 @@ class FirstComeFirstServed:
                     free = np.sort(np.append(free, np.full(hired, -inf)))
                 if self.servers == 1 and room < 0:
                     free[0] = _one_server(arrivals, services, float(free[0]), starts)
+                elif (
+                    self.servers <= _FEW and room < 0 and n > _PART / 2 and _few_servers.is_compiled
+                ):
+                    free.sort()
+                    _few_servers(arrivals, services, free, starts)
                 else:
                     k = len(admitted)
                     admitted = np.append(admitted, np.empty(n if room > 0 else 0))
@@ -114,15 +146,15 @@ def simulate_fcfs(
     stream = RenewalInput(interarrival, service, plan.customers, plan.until, seeds, expected, long)
     queue = FirstComeFirstServed(stream, servers, waiting_room, plan.until)
     kept = [] if long else list(queue)
-    arrivals = stream.arrivals() if long else [kept[-1].arrivals]
-    horizon = plan.until or max(float(times[-1]) for times in arrivals)
+    arrivals = stream.arrivals() if long else [part.arrivals for part in kept]
+    horizon = plan.until or max(float(times[-1]) for times in arrivals if times.size)
     caveat = partial(_caveat, service, servers < waiting_room == inf, horizon)
     return Run(kept or queue, servers, 0.0, horizon, plan.warm_up, plan.level, _caveat=caveat)
 
 
 def _caveat(service: Law, unbounded_queue: bool, horizon: float, estimate: str) -> str:
     """Faults that no look at the output is sure to reveal."""
-    if 0 < service.mean() < 1000 * TIE * horizon:
+    if 0 < service.mean() < 1000 * CLOCK_TIE * horizon:
         return f"by time {horizon:.3g} the clock is too coarse to resolve a service"
     if estimate.startswith("mean_") and unbounded_queue and service.var() == inf:
         return "the service time has infinite variance, so the true mean may be infinite"

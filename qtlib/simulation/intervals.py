@@ -4,17 +4,16 @@ All three rest on one formula, the interval for a ratio of sums of independent p
 (Gnedenko & Kovalenko, section 6.3).
 """
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf, sqrt
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy import special
 
 from qtlib import _checks as check
-from qtlib._errors import AccuracyWarning
+from qtlib._errors import warn
 from qtlib._types import Floats
 from qtlib.simulation.estimate import Estimate
 
@@ -89,12 +88,12 @@ def estimate_ratio(totals: ArrayLike, lengths: ArrayLike, level: float = 0.95) -
     estimate = ratio_interval(u, v, level)
     squares = (u - estimate.value * v) ** 2
     if not u.any():
-        warn_too_short("the ratio", f"all {len(u)} totals are 0", stacklevel=3)
+        warn_too_short("the ratio", f"all {len(u)} totals are 0")
     elif squares.any():
         carriers = 1 / np.sum((squares / squares.sum()) ** 2)
         if carriers < _FEWEST_CYCLES:
             reason = f"the variance rests on about {carriers:.0f} of the {len(u)} cycles"
-            warn_too_short("the ratio", reason, stacklevel=3)
+            warn_too_short("the ratio", reason)
     return estimate
 
 
@@ -125,7 +124,7 @@ def batch_means(series: ArrayLike, level: float = 0.95) -> Estimate:
     cuts = np.arange(SLICES + 1) * len(values) // SLICES
     slices = Slices(sum_between(values, cuts), np.diff(cuts).astype(float), len(values))
     if reason := slices.doubt:
-        warn_too_short("the mean", reason, stacklevel=3)
+        warn_too_short("the mean", reason)
     return slices.share(level) if _is_indicator(values) else slices.mean(level)
 
 
@@ -190,16 +189,14 @@ class Slices:
 
 def sum_between(values: NDArray[np.generic], cuts: NDArray[np.intp]) -> Floats:
     """The sum of ``values[cuts[i]:cuts[i + 1]]`` for each i."""
-    sums = np.zeros(len(cuts) - 1)
-    for i in np.flatnonzero(np.diff(cuts)):
-        sums[i] = values[cuts[i] : cuts[i + 1]].sum()
+    sums, filled = np.zeros(len(cuts) - 1), cuts[1:] > cuts[:-1]
+    sums[filled] = np.add.reduceat(values[: cuts[-1]], cuts[:-1][filled], dtype=float)
     return sums
 
 
-def warn_too_short(what: str, reason: str, stacklevel: int) -> None:
+def warn_too_short(what: str, reason: str) -> None:
     """Tell the user that an interval is probably too narrow."""
-    message = f"the run is too short to trust the interval for {what}: {reason}"
-    warnings.warn(message, AccuracyWarning, stacklevel=stacklevel)
+    warn(f"the run is too short to trust the interval for {what}: {reason}")
 
 
 def ratio_interval(totals: Floats, weights: Floats, level: float) -> Estimate:
@@ -211,20 +208,20 @@ def ratio_interval(totals: Floats, weights: Floats, level: float) -> Estimate:
     errors = totals - value * weights
     scale = float(np.abs(errors).max()) or 1.0  # so that the squares of 1e-200 do not vanish
     spread = scale * sqrt(np.sum((errors / scale) ** 2) * n / (n - 1)) / abs(weights.sum())
-    half_width = float(special.stdtrit(n - 1, (1 + level) / 2) * spread)
+    half_width = float(scipy.special.stdtrit(n - 1, (1 + level) / 2) * spread)
     return Estimate(value, value - half_width, value + half_width, level)
 
 
 def _binomial(p: float, trials: float, level: float) -> Estimate:
     """Clopper and Pearson's interval; the counts need not be whole."""
     hits, misses, tail = p * trials, (1 - p) * trials, (1 - level) / 2
-    low = float(special.betaincinv(hits, misses + 1, tail)) if hits > 0 else 0.0
-    high = float(special.betainccinv(hits + 1, misses, tail)) if misses > 0 else 1.0
+    low = float(scipy.special.betaincinv(hits, misses + 1, tail)) if hits > 0 else 0.0
+    high = float(scipy.special.betainccinv(hits + 1, misses, tail)) if misses > 0 else 1.0
     return Estimate(p, min(low, p), max(high, p), level)
 
 
 def _normal_quantile(level: float) -> float:
-    return float(special.ndtri((1 + level) / 2))
+    return float(scipy.special.ndtri((1 + level) / 2))
 
 
 def _batched(slices: Floats) -> Floats:

@@ -1,9 +1,16 @@
-"""Waits too rare ever to be seen, estimated by importance sampling."""
+"""Waits too rare ever to be seen, estimated by importance sampling.
+
+If θ > 0 solves E exp(θ (S - A)) = 1, the walk with steps S - A climbs when it is tilted by θ, and
+P(W > x) is the tilted mean of exp(-θ times the height at which it first passes x).
+
+D. Siegmund, "Importance sampling in the Monte Carlo study of sequential tests", Annals of
+Statistics 4, 1976.
+"""
 
 from math import exp, log
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from qtlib import _checks as check
 from qtlib._types import Floats, Seed
@@ -16,7 +23,7 @@ from qtlib.simulation.intervals import estimate_mean
 # Tail probabilities that cut a law into cells, finely at both ends and down to 1e-300.
 _LEVELS = np.exp(-np.geomspace(1e-7, 690, 2500))
 _FARTHEST = 1e150  # a heavy tail's last cells would overflow
-_MOST_STEPS = 10**9
+_MAX_STEPS = 10**9
 _PILOT = 200
 _BLOCK = 2**16
 
@@ -34,15 +41,16 @@ def rare_wait_tail(
 
     Parameters
     ----------
-    interarrival, service : law
-        Any laws for which the queue is stable and the service tail falls at least exponentially.
+    interarrival, service : distribution
+        The queue must be stable, and E exp(θ (service - interarrival)) = 1 must have a root θ > 0.
+        A heavy service tail has none, and a few light ones have none at low loads.
     precision : float
         The relative half-width wanted.
 
     Notes
     -----
-    The wait exceeds x as often as the random walk with steps "service minus gap" ever does. The
-    walk is run with both laws tilted exponentially, so that it climbs, and each crossing is
+    The wait exceeds x as often as the random walk with steps "service minus interarrival time"
+    ever does. The walk is tilted exponentially, so that it climbs, and each crossing is
     weighted by its likelihood ratio: the weighted simulation of Gnedenko & Kovalenko, 6.1.2.
     The work grows with x and as the utilisation nears 1; over a billion steps are refused.
 
@@ -63,8 +71,7 @@ def rare_wait_tail(
     tilt = _climbing_tilt(ups, downs)
     climb = ups.tilted(tilt) @ ups.middles - downs.tilted(-tilt) @ downs.middles
     steps = 1 + x / float(climb)
-    if _PILOT * steps > _MOST_STEPS:
-        raise ValueError(f"x = {x:g} is too far: a walk needs {steps:.3g} steps to get there")
+    check.size(f"the number of steps to reach x = {x:g}", _PILOT * steps, _MAX_STEPS)
 
     def experiment(walks: int, rng: np.random.Generator) -> Estimate:
         heights, log_weights = np.zeros(walks), np.zeros(walks)
@@ -86,7 +93,7 @@ def rare_wait_tail(
         return estimate_mean(np.exp(log_weights - largest) / 2, level) * (2 * exp(largest))
 
     work_scale = work.mean()
-    limit = int(min(_MOST_STEPS / steps, 10**7))
+    limit = int(min(_MAX_STEPS / steps, 10**7))
     return run_to_precision(experiment, precision, pilot=_PILOT, limit=limit, rng=rng)
 
 
@@ -107,10 +114,10 @@ class _Cells:
         self.middles: Floats = np.minimum(law.isf(self._edges[:-1] + self.masses / 2), _FARTHEST)
 
     def log_transform(self, tilt: float) -> float:
-        return float(special.logsumexp(tilt * self.middles + np.log(self.masses)))
+        return float(scipy.special.logsumexp(tilt * self.middles + np.log(self.masses)))
 
     def tilted(self, tilt: float) -> Floats:
-        return np.asarray(special.softmax(tilt * self.middles + np.log(self.masses)))
+        return np.asarray(scipy.special.softmax(tilt * self.middles + np.log(self.masses)))
 
     def draw(
         self, tilt: float, shape: tuple[int, int], rng: np.random.Generator
@@ -136,7 +143,7 @@ def _climbing_tilt(ups: _Cells, downs: _Cells) -> float:
     low, high = scale - 12, scale + 25
     if not growth(low) < 0 < growth(high):
         raise heavy
-    tilt = float(np.exp(optimize.brentq(growth, low, high)))
+    tilt = float(np.exp(scipy.optimize.brentq(growth, low, high)))
     # A heavy tail has no root, but its cells do, and then the last few of them supply the climb.
     climb = ups.tilted(tilt) * ups.middles
     if climb[np.cumsum(ups.masses) < 1e-250].sum() > 0.01 * climb.sum():

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from qtlib import _checks as check
 from qtlib._types import Seed
 from qtlib.simulation.events.availability import Schedule
-from qtlib.simulation.events.network import Network
+from qtlib.simulation.events.network import Network, run_network
 from qtlib.simulation.events.source import Source, check_services
 from qtlib.simulation.events.station import ByClass, Order, Preemption, Station
 from qtlib.simulation.fcfs import FirstComeFirstServed
@@ -77,11 +77,13 @@ def replay(
     if isinstance(servers, Schedule) or order != "fcfs" or patience or classes is not None:
         source = Source(times=times, services=works, classes=classes)
         network = Network(sources=[source], stations=[station])
-        run = network._run(plan, origin, len(times))
+        run = run_network(network, plan, origin, len(times))
+        departures = [run.departures]
     else:
         # Copies, because the loop is compiled for arrays that can be written to.
         customers = [(times.copy(), works.copy())]
         records = list(FirstComeFirstServed(customers, servers, waiting_room, until))
-        run = Run(records, servers, origin, origin, plan.warm_up, plan.level)
-    last = max(np.fmax.reduce(part.departures, initial=times[-1]) for part in run._chunks)
+        run = Run(records, servers, origin, origin, warm_up, level)
+        departures = [part.departures for part in records]
+    last = max(np.fmax.reduce(part, initial=times[-1]) for part in departures)
     return replace(run, horizon=float(last) if until is None else until, _stations={})

@@ -1,6 +1,5 @@
 """The result of simulating a queue: each customer's times, and estimates with intervals."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,15 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qtlib import _checks as check
-from qtlib._errors import AccuracyWarning
+from qtlib._errors import warn
 from qtlib._html import table_html
 from qtlib._types import Floats, Values
+from qtlib.numerics.tolerances import CLOCK_TIE
 from qtlib.simulation.estimate import Estimate
 from qtlib.simulation.estimator import Capacity, Estimator
 from qtlib.simulation.intervals import Slices, warn_too_short
 from qtlib.simulation.records import Records
 from qtlib.simulation.tallies import TALLIES
-from qtlib.simulation.ties import TIE, just_after
+from qtlib.simulation.ties import just_after
 
 _LONGEST_ARRAY = 50_000_000
 
@@ -189,7 +189,7 @@ class Run:
         x = check.real("x", x)
 
         def longer(records: Records) -> Floats:
-            return np.heaviside(records.waits - x - TIE * np.abs(records.starts) * (x > 0), 0)
+            return np.heaviside(records.waits - x - CLOCK_TIE * np.abs(records.starts) * (x > 0), 0)
 
         return self._report(f"wait_tail({x:g})", self._estimator.by_customer(longer))
 
@@ -248,9 +248,9 @@ class Run:
         if not slices.weights.any():
             raise ValueError(f"this run saw nothing from which to estimate {name}: {self!r}")
         if self._caveat and (reason := self._caveat(name)):
-            warnings.warn(f"{name} cannot be trusted: {reason}", AccuracyWarning, stacklevel=3)
+            warn(f"{name} cannot be trusted: {reason}")
         elif reason := self._estimator.doubt(slices):
-            warn_too_short(name, reason, stacklevel=4)
+            warn_too_short(name, reason)
         return self._estimator.estimate(name, slices)
 
     @cached_property
@@ -266,15 +266,12 @@ class Run:
         changes = np.repeat([0, 1, -1], [1, len(self.arrivals), len(left)])
         order = np.argsort(times, kind="stable")
         times, numbers = times[order], np.cumsum(changes[order])
-        settled = np.append(np.diff(times) > TIE * np.abs(times[1:]), True)
+        settled = np.append(np.diff(times) > CLOCK_TIE * np.abs(times[1:]), True)
         return times[np.roll(settled, 1)], numbers[settled]
 
     def _column(self, name: str) -> NDArray[Any]:
-        if self.n_arrived > _LONGEST_ARRAY:
-            raise ValueError(
-                f"this needs an array of {self.n_arrived:,} {name}, and the limit is "
-                f"{_LONGEST_ARRAY:,}; a run this long gives its counts and estimates only"
-            )
+        remedy = "a run this long gives its counts and estimates only"
+        check.size(f"the length of the array of {name}", self.n_arrived, _LONGEST_ARRAY, remedy)
         column = np.concatenate([getattr(records, name) for records in self._chunks])
         column.flags.writeable = False
         return column

@@ -1,12 +1,13 @@
-"""When two times count as one instant."""
+"""When two times count as one instant in a simulation."""
 
-from typing import Any
+from typing import TypeVar
 
-# Times that differ by less than this, relatively, are one instant. Without it three gaps of 0.1
-# would not add up to one service of 0.3, and rounding would decide who waits or is lost.
-TIE = 2.0**-46
+from qtlib._types import Floats
+from qtlib.numerics.tolerances import CLOCK_TIE
+
+Time = TypeVar("Time", float, Floats)
 
 
-def just_after(time: Any) -> Any:
+def just_after(time: Time) -> Time:
     """The latest time that still counts as simultaneous with `time`."""
-    return time + abs(time) * TIE
+    return time + abs(time) * CLOCK_TIE

@@ -11,7 +11,7 @@ from qtlib._model import Model
 from qtlib._types import Floats, Seed, Values
 from qtlib.laws.base import Law
 
-MOST_ARRIVALS = 100_000_000
+MAX_ARRIVALS = 100_000_000
 
 
 class Stream(Model):
@@ -47,7 +47,7 @@ class Stream(Model):
         return self._draw(check.non_negative("until", until), check.generator(rng))
 
     def thinned(self, q: float) -> "Stream":
-        """The stream left when each customer is kept with probability `q`, on the same clock."""
+        """The arrivals left when each customer is kept with probability `q`, on the same clock."""
         if not 0 < check.real("q", q) <= 1:
             raise ValueError(f"q must be above 0 and at most 1, got {q}")
         return self if q == 1 else self._thinned(float(q))
@@ -69,7 +69,4 @@ class Stream(Model):
 
 def check_path_length(until: float, customers: float) -> None:
     """Refuse a path that would not fit in memory."""
-    if not customers <= MOST_ARRIVALS:
-        raise ValueError(
-            f"until={until:g} means about {customers:.3g} arrivals; the limit is {MOST_ARRIVALS:,}"
-        )
+    check.size(f"the number of arrivals by until={until:g}", customers, MAX_ARRIVALS)

@@ -19,12 +19,12 @@ from qtlib.streams.base import Stream, check_path_length
 
 @immutable
 class MergedStream(Stream):
-    """The arrivals of all `streams` together. A stream listed n times means n independent copies.
+    """The superposition of independent arrival processes. `streams` may list one many times.
 
     Notes
     -----
-    Gnedenko and Kovalenko, section 2.8. Merged renewal streams are not a renewal stream: the
-    tail of a gap is `palm_count(t).pmf(0)`, but successive gaps depend on each other.
+    Gnedenko and Kovalenko, section 2.8. Merged renewal processes are not a renewal process: the
+    tail of an interarrival time is `palm_count(t).pmf(0)`, but successive ones are dependent.
 
     Examples
     --------
@@ -42,7 +42,7 @@ class MergedStream(Stream):
         listed = tuple(self.streams) if isinstance(self.streams, Iterable) else ()
         if not listed or not all(isinstance(stream, Stream) for stream in listed):
             raise TypeError(
-                f"streams must be a list of one or more streams, got {reprlib.repr(self.streams)}"
+                f"streams must be a list of arrival processes, got {reprlib.repr(self.streams)}"
             )
         self._store(streams=listed)
 
@@ -60,7 +60,7 @@ class MergedStream(Stream):
         # One source has just fired, and the others are seen at an instant unrelated to them.
         for stream in self._copies:
             if not stream._is_stationary:
-                raise ValueError(f"palm_count needs stationary streams, got {stream!r}")
+                raise ValueError(f"palm_count needs stationary processes, got {stream!r}")
         if not 0 < self.parameter < inf:
             raise ValueError(f"palm_count needs a finite parameter above 0, got {self.parameter}")
         laws = {stream: stream.count(t) for stream in self._copies}

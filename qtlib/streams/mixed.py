@@ -24,8 +24,8 @@ class MixedPoissonProcess(Stream):
 
     Parameters
     ----------
-    rate : law
-        The law from which the rate is drawn.
+    rate : distribution
+        The distribution from which the rate is drawn.
     scale : float
         A known factor that multiplies the rate.
 

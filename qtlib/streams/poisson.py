@@ -16,18 +16,18 @@ from qtlib.laws.count_algebra import ThinnedCount
 from qtlib.laws.counts import CountLaw
 from qtlib.laws.poisson import CompoundPoisson, Poisson
 from qtlib.streams.base import Stream, check_path_length
-from qtlib.streams.rate import Rate, RateLike, StepRate, as_rate
+from qtlib.streams.rate import Rate, RateLike, as_rate, is_constant, pieces
 
 
 @immutable
 class PoissonProcess(Stream):
-    """Arrivals whose numbers in separate intervals are independent.
+    """The Poisson process: arrivals, single or in batches, with independent increments.
 
     Parameters
     ----------
     rate : float, Rate or function of time
         Arrival instants, or batches, in a unit of time.
-    batch : law, optional
+    batch : distribution, optional
         The number of customers who come at each instant; one if not given.
 
     Notes
@@ -88,7 +88,7 @@ class PoissonProcess(Stream):
 
     @property
     def _is_stationary(self) -> bool:
-        return isinstance(self._rate, StepRate) and self._rate.breakpoints.size == 0
+        return is_constant(self._rate)
 
     def _constant_rate(self, wanted: str) -> float:
         if not self._is_stationary:
@@ -97,7 +97,7 @@ class PoissonProcess(Stream):
 
     def _draw(self, until: float, rng: np.random.Generator) -> Floats:
         # Propose arrivals at each panel's ceiling, and keep them in proportion to the true rate.
-        panels = self._rate._panels(np.unique([0.0, until]))
+        panels = pieces(self._rate, until)
         widths = np.diff(panels.edges)
         check_path_length(until, float(panels.ceilings @ widths))
         panel = np.repeat(np.arange(widths.size), rng.poisson(panels.ceilings * widths))
@@ -112,9 +112,7 @@ class PoissonProcess(Stream):
     def _thinned(self, q: float) -> "PoissonProcess":
         if self._batch is not None:
             return PoissonProcess(rate=self.rate, batch=ThinnedCount(self._batch, q))
-        return PoissonProcess(
-            rate=q * self.parameter if self._is_stationary else self._rate._scaled(q)
-        )
+        return PoissonProcess(rate=q * self.parameter if self._is_stationary else self._rate * q)
 
     def _figures(self) -> Iterator[tuple[str, float]]:
         yield "mean batch", self._mean_batch

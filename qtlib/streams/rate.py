@@ -1,9 +1,9 @@
 """An arrival rate that varies with time."""
 
 import reprlib
-import warnings
 from collections.abc import Callable
-from math import inf
+from functools import partial
+from math import inf, isclose
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -11,15 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qtlib import _checks as check
-from qtlib._errors import AccuracyWarning
 from qtlib._types import Floats, Values
-from qtlib.numerics.adaptive import Panels, crowd_towards, resolve
+from qtlib._value import Value
+from qtlib.numerics.piecewise import Piecewise, crowd_towards, few_panels, resolve
+from qtlib.numerics.refinement import warn_if_inexact
+from qtlib.numerics.tolerances import AIM
 
 _FIRST_PANELS = 256
-_MOST_STEPS = 10_000_000
+_MAX_STEPS = 10_000_000
 
 
-class Rate:
+class Rate(Value):
     """Arrivals per unit of time, as a function of the time.
 
     Parameters
@@ -28,6 +30,9 @@ class Rate:
         Gives the rate, zero or more, at any time. It is faster if it takes arrays.
     breakpoints : array_like
         Times at which something brief happens: the centre or the start of a spike, say.
+    period : float, optional
+        The rate repeats after this time. The function and the breakpoints then need only cover
+        the times from 0 to `period`, and an integral over many periods costs no more than one.
 
     Notes
     -----
@@ -46,25 +51,38 @@ class Rate:
     5100.0
     """
 
-    def __init__(self, function: Callable[[Any], Any], breakpoints: ArrayLike = ()) -> None:
+    _period: float | None = None
+
+    def __init__(
+        self,
+        function: Callable[[Any], Any],
+        breakpoints: ArrayLike = (),
+        *,
+        period: float | None = None,
+    ) -> None:
         if not callable(function):
             raise TypeError(
                 f"function must be a function of time, got {reprlib.repr(function)}; "
                 "for a table of rates write Rate.piecewise(edges, values)"
             )
         self._function = function
+        self._period = None if period is None else check.positive("period", period)
         self._breakpoints = np.unique(check.array("breakpoints", breakpoints, finite=True))
         self._breakpoints.flags.writeable = False
 
     @staticmethod
-    def piecewise(edges: ArrayLike, values: ArrayLike) -> "Rate":
+    def piecewise(edges: ArrayLike, values: ArrayLike, *, period: float | None = None) -> "Rate":
         """The rate `values[i]` from `edges[i]` up to `edges[i + 1]`, and zero outside the edges.
+
+        With `period`, the edges lie from 0 to that time, and the pattern repeats.
 
         Examples
         --------
         >>> import qtlib as qt
         >>> qt.Rate.piecewise([9, 12, 17], [30, 10]).integral([10, 24])
         array([ 30., 140.])
+        >>> qt.Rate.piecewise([9, 12, 17], [30, 10], period=24).integral(24 * 365)
+        51100.0
         """
         times, levels = check.vector("edges", edges), check.vector("values", values, low=0)
         if times.size != levels.size + 1:
@@ -74,7 +92,11 @@ class Rate:
         if (falls := np.flatnonzero(np.diff(times) <= 0)).size:
             before, after = times[falls[0] : falls[0] + 2]
             raise ValueError(f"edges must increase, got {before:g} and then {after:g}")
-        return StepRate(times, np.pad(levels, 1))
+        steps = StepRate(times, np.pad(levels, 1))
+        if period is None:
+            return steps
+        check.array("edges, with a period,", times, 0, check.positive("period", period))
+        return Rate(steps, times, period=period)
 
     @property
     def breakpoints(self) -> Floats:
@@ -84,38 +106,76 @@ class Rate:
     def __call__(self, t: ArrayLike) -> Values:
         """The rate at time `t`."""
         times = check.array("t", t, finite=True)
-        return check.unwrap(self._at(times.ravel()).reshape(times.shape))
+        return check.unwrap(self._at(self._phase(times.ravel())).reshape(times.shape))
 
     def integral(self, t: ArrayLike, since: float = 0) -> Values:
         """The integral of the rate from `since` to `t`: the mean number of arrivals."""
         since = float(check.array("since", check.real("since", since), finite=True))
         times = check.array("t", t, low=since, finite=True)
-        panels = self._panels(np.union1d(times, since))
+        phases, first = self._phase(times), self._phase(np.array(since))
+        marks = np.union1d(phases, [first, 0, self._period] if self._period else first)
+        panels = self._panels(marks)
         totals = np.append(0, np.cumsum(panels.integrals))
-        return check.unwrap(totals[np.searchsorted(panels.edges, times)])
+        total = (
+            totals[np.searchsorted(panels.edges, phases)]
+            - totals[np.searchsorted(panels.edges, first)]
+        )
+        if self._period:
+            total += totals[-1] * np.rint((times - phases - since + first) / self._period)
+        return check.unwrap(np.asarray(total))
+
+    def __mul__(self, factor: float) -> "Rate":
+        return self._scaled(check.non_negative("the factor that scales a rate", factor))
+
+    __rmul__ = __mul__
 
     def __repr__(self) -> str:
         name = getattr(self._function, "__name__", "function")
         listed = f", breakpoints={reprlib.repr(self._breakpoints.tolist())}"
-        return f"Rate({name}{listed if self._breakpoints.size else ''})"
+        period = f", period={self._period:g}" if self._period else ""
+        if isinstance(self._function, StepRate):
+            return f"{repr(self._function)[:-1]}{period})"
+        return f"Rate({name}{listed if self._breakpoints.size else ''}{period})"
+
+    def _phase(self, times: Floats) -> Floats:
+        return times % self._period if self._period else times
 
     def _scaled(self, factor: float) -> "Rate":
-        return Rate(lambda t: factor * self._at(t), self._breakpoints)
+        inner = self._function
+        scaled = inner * factor if isinstance(inner, StepRate) else partial(self._times, factor)
+        return Rate(scaled, self._breakpoints, period=self._period)
 
-    def _panels(self, marks: Floats) -> Panels:
+    def _times(self, factor: float, t: Floats) -> Floats:
+        return factor * self._at(t)
+
+    def _panels(self, marks: Floats) -> Piecewise:
         """Panels from the first of `marks` to the last, with the rate smooth on each."""
         if marks.size == 1:
-            return Panels(marks, np.zeros(0), np.zeros(0), np.zeros((1, 0)))
-        even = np.linspace(marks[0], marks[-1], _FIRST_PANELS + 1)
-        hints = np.append(even, crowd_towards(self._with_breakpoints(marks[[0, -1]])))
-        panels = resolve(self._at, marks, hints)
-        total, error = panels.integrals.sum(), panels.errors.sum()
-        if not error <= 1e-7 * total + 1e-290:
-            message = (
-                f"the rate's integral from {marks[0]:g} to {marks[-1]:g} is {total:.6g} with an "
-                f"estimated error of {error:.1e}; the rate is unbounded or changes too often"
-            )
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
+            return Piecewise(marks, np.zeros((1, 0)))
+        if isinstance(self._function, StepRate):
+            return self._function._panels(marks)
+        near_breakpoints = crowd_towards(self._with_breakpoints(marks[[0, -1]]))
+        found = None
+        # A rate that is rough in many places may be so in others, too brief to have been seen.
+        for looks in _FIRST_PANELS * 4 ** np.arange(5):
+            even = np.linspace(marks[0], marks[-1], looks + 1)
+            panels = resolve(self._at, marks, np.append(even, near_breakpoints))
+            if found and isclose(found.integrals.sum(), panels.integrals.sum(), rel_tol=AIM):
+                panels = found
+                break
+            new = np.setdiff1d(panels.edges, np.concatenate([even, marks, near_breakpoints]))
+            missed = abs(panels.integrals.sum() - found.integrals.sum()) if found else 0.0
+            found = panels
+            if (
+                np.unique(np.searchsorted(even, new)).size < 4
+                or panels.error > AIM * panels.integrals.sum()
+            ):
+                break
+        else:
+            panels.error += missed
+        what = f"the rate's integral from {marks[0]:g} to {marks[-1]:g}"
+        why = "the rate is unbounded or changes too often; give its period= or breakpoints="
+        warn_if_inexact(what, panels.integrals.sum(), panels.error, why=why)
         return panels
 
     def _with_breakpoints(self, marks: Floats) -> Floats:
@@ -144,8 +204,7 @@ class StepRate(Rate):
     """A rate with one level before the first of `edges`, and one after each of them."""
 
     def __init__(self, edges: Floats, levels: Floats) -> None:
-        super().__init__(self._at, edges)
-        self._levels = levels
+        self._breakpoints, self._levels = edges, levels
 
     def __repr__(self) -> str:
         if self._levels.size == 1:
@@ -156,10 +215,10 @@ class StepRate(Rate):
     def _scaled(self, factor: float) -> Rate:
         return StepRate(self._breakpoints, factor * self._levels)
 
-    def _panels(self, marks: Floats) -> Panels:
+    def _panels(self, marks: Floats) -> Piecewise:
         edges = self._with_breakpoints(marks)
         levels = self._at(edges[:-1])
-        return Panels(edges, levels * np.diff(edges), np.zeros(levels.size), levels[None])
+        return Piecewise(edges, levels[None])
 
     def _at(self, times: Floats) -> Floats:
         return self._levels[np.searchsorted(self._breakpoints, times, side="right")]
@@ -170,7 +229,8 @@ class RepeatingRate(Rate):
 
     def __init__(self, levels: Floats, start: float, width: float, until: float) -> None:
         self._levels, self._start, self._width, self._until = levels, start, width, until
-        super().__init__(self._at, self._steps_between(start, until))
+        self._breakpoints = np.unique(self._steps_between(start, until))
+        self._breakpoints.flags.writeable = False
 
     def __repr__(self) -> str:
         return f"<Rate that repeats after {self._levels.size} steps of {self._width:g}>"
@@ -180,17 +240,61 @@ class RepeatingRate(Rate):
 
     def _steps_between(self, low: float, high: float) -> Floats:
         first, last = np.floor((np.array([low, high]) - self._start) / self._width)
-        check.count("the number of steps of this rate", last - first, maximum=_MOST_STEPS)
+        check.size("the number of steps of this rate", last - first, _MAX_STEPS)
         return np.clip(self._start + self._width * np.arange(first, last + 1), low, high)
 
-    def _panels(self, marks: Floats) -> Panels:
+    def _panels(self, marks: Floats) -> Piecewise:
         edges = np.union1d(marks, self._steps_between(marks[0], marks[-1]))
         levels = self._at((edges[:-1] + edges[1:]) / 2)
-        return Panels(edges, levels * np.diff(edges), np.zeros(levels.size), levels[None])
+        return Piecewise(edges, levels[None])
 
     def _at(self, times: Floats) -> Floats:
         step = np.floor((times - self._start) / self._width + 1e-12) % self._levels.size
         return self._levels.take(step.astype(int))
+
+
+def pieces(rate: Rate, until: float) -> Piecewise:
+    """The rate from time 0 to `until`, as polynomials."""
+    if not rate._period or until <= rate._period:
+        return rate._panels(np.unique([0.0, until]))
+    periods, rest = divmod(until, rate._period)
+    one, last = (rate._panels(np.unique([0.0, end])) for end in (rate._period, rest))
+    check.size("the number of steps of this rate", periods * one.widths.size, _MAX_STEPS)
+    edges = np.add.outer(rate._period * np.arange(periods), one.edges[:-1])
+    edges = np.maximum.accumulate(np.append(edges, periods * rate._period + last.edges))
+    series = np.hstack([np.tile(one.series, int(periods)), *([last.series] if rest else [])])
+    return Piecewise(np.unique(edges), series[:, np.diff(edges) > 0])
+
+
+def breakpoints_until(rate: Rate, until: float) -> Floats:
+    """0, `until`, and the breakpoints between them, with their repeats."""
+    if isinstance(rate, RepeatingRate):
+        return pieces(rate, until).edges
+    points = rate.breakpoints
+    if rate._period:
+        check.size(
+            "the number of steps of this rate", until / rate._period * points.size, _MAX_STEPS
+        )
+        points = np.add.outer(np.arange(0, until, rate._period), np.append(points, 0))
+    return np.union1d([0, until], points.clip(0, until))
+
+
+def smooth_spans(rate: Rate, until: float) -> Floats:
+    """Edges from 0 to `until` between which the rate is smooth: as few as will do."""
+    if isinstance(rate, StepRate | RepeatingRate) or isinstance(rate._function, StepRate):
+        return breakpoints_until(rate, until)
+    span = min(until, rate._period or inf)
+    careful, few = pieces(rate, span), few_panels(rate, span, rate.breakpoints)
+    edges = (
+        few if isclose(few.integrals.sum(), careful.integrals.sum(), rel_tol=AIM) else careful
+    ).edges
+    check.size("the number of steps of this rate", until / span * edges.size, _MAX_STEPS)
+    return np.unique(np.add.outer(np.arange(0, until, span), edges).clip(0, until))
+
+
+def is_constant(rate: Rate) -> bool:
+    """Whether the rate was given as one number."""
+    return isinstance(rate, StepRate) and rate.breakpoints.size == 0
 
 
 RateLike: TypeAlias = float | Rate | Callable[[Any], Any]

@@ -1,48 +1,47 @@
 """Streams whose gaps are independent and share one law."""
 
-import warnings
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qtlib import _checks as check
-from qtlib._errors import AccuracyWarning
+from qtlib._errors import warn
 from qtlib._model import immutable
 from qtlib._types import Floats, Values
 from qtlib.laws.adapter import as_duration
 from qtlib.laws.base import Law
 from qtlib.laws.count_algebra import ThinnedCount
-from qtlib.laws.derived import Positive
+from qtlib.laws.derived import Equilibrium, Positive
 from qtlib.laws.discrete import Deterministic, Discrete
-from qtlib.laws.equilibrium import Equilibrium
 from qtlib.laws.solved.geometric_sum import GeometricSum
 from qtlib.laws.solved.partial_sums import PartialSums
 from qtlib.laws.solved.renewal_count import RenewalCount
 from qtlib.laws.solved.renewal_series import RenewalSeries
 from qtlib.laws.solved.residual_life import ResidualLife
-from qtlib.numerics.accuracy import warn_if_inexact
-from qtlib.numerics.atoms import TIE
+from qtlib.numerics.clock import Clock
+from qtlib.numerics.refinement import warn_if_inexact
+from qtlib.numerics.tolerances import TIE
 from qtlib.streams.base import Stream, check_path_length
 
 
 @immutable
 class RenewalProcess(Stream):
-    """Arrivals separated by independent gaps. Time 0 itself is not counted as an arrival.
+    """A renewal process: independent interarrival times. Time 0 is not counted as an arrival.
 
     Parameters
     ----------
-    gap : law
+    gap : distribution
         The time from one arrival to the next. An atom at 0 makes batches.
-    first_gap : law, optional
-        The time to the first arrival, if its law is not `gap`.
+    first_gap : distribution, optional
+        The time to the first arrival, if its distribution is not `gap`.
 
     Notes
     -----
-    Gnedenko and Kovalenko, sections 2.7 and 2.10. The law of `count(t)` is limited to 50,000
-    gaps; its mean, the renewal function, has no limit.
+    Gnedenko and Kovalenko, sections 2.7 and 2.10. The distribution of `count(t)` is limited to
+    50,000 arrivals; its mean, the renewal function, has no limit.
 
     Examples
     --------
@@ -71,13 +70,13 @@ class RenewalProcess(Stream):
         if self._delay:
             since = float(self._since_delay(np.array(t)))
             return self._undelayed.count(since) if since >= 0 else Deterministic(0)
-        return RenewalCount(self._series.sums, t, mean=lambda: self.mean_count(t))
+        return RenewalCount(self._series.sums, t, mean=partial(self.mean_count, t))
 
     def mean_count(self, t: ArrayLike) -> Values:
         """The renewal function: the mean of `count(t)`, for many times at once."""
         times = check.array("t", t, low=0, finite=True)
         values, errors = self._renewals(times.ravel())
-        warn_if_inexact("the renewal function", times.ravel(), values, errors)
+        warn_if_inexact("the renewal function", values, errors, times)
         return check.unwrap(values.reshape(times.shape))
 
     def residual_life(self, t: float) -> Law:
@@ -87,28 +86,27 @@ class RenewalProcess(Stream):
             return self.stationary()._first
         t = check.non_negative("t", t)
         if (so_far := self.mean_count(t)) > 1e6:
-            message = (
-                f"after {so_far:.3g} gaps the residual life may be out by {so_far * 1e-12:.0e}; "
-                "for its limit, use t=inf"
+            warn(
+                f"the residual life may be out by {so_far * 1e-12:.0e}: rounding has built up over "
+                f"{so_far:.3g} arrivals; for its limit, use t=inf"
             )
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
         life = ResidualLife(
-            self._first, self.gap, t, lambda u: self._renewals(u)[0], lambda: self._series.jumps(t)
+            self._first, self.gap, t, self._renewal_function, partial(self._series.jumps, t)
         )
         if self._series.sums.is_atomic and life.listed_atoms is not None:
             return Discrete(*life.listed_atoms)
         return life
 
     def stationary(self) -> "RenewalProcess":
-        """The same gaps, with the first one chosen so that the stream looks alike at all times."""
+        """The stationary renewal process: the first arrival comes after an equilibrium time."""
         if self.gap.mean() == inf:
             raise ValueError(
-                f"a stationary stream needs a gap with a finite mean, got {self.gap!r}"
+                f"a stationary process needs a gap with a finite mean, got {self.gap!r}"
             )
         return self if self._is_stationary else self._stationary
 
     def thinned(self, q: float) -> "RenewalProcess":
-        """The stream left when each arrival is kept with probability `q`, on the same clock."""
+        """The process left when each arrival is kept with probability `q`, on the same clock."""
         return super().thinned(q)  # type: ignore[return-value]
 
     def palm_count(self, t: float) -> Law:
@@ -143,7 +141,7 @@ class RenewalProcess(Stream):
 
     @property
     def _is_stationary(self) -> bool:
-        return isinstance(self.first_gap, Equilibrium) and self.first_gap.law is self.gap
+        return isinstance(self.first_gap, Equilibrium) and self.first_gap.law == self.gap
 
     def _renewals(self, times: Floats) -> tuple[Floats, Floats]:
         if self._is_stationary:
@@ -153,6 +151,9 @@ class RenewalProcess(Stream):
             values, errors = self._undelayed._renewals(since.clip(0))
             return values * (since >= 0), errors
         return self._series.evaluate(times)
+
+    def _renewal_function(self, times: Floats) -> Floats:
+        return self._renewals(times)[0]
 
     @cached_property
     def _delay(self) -> float:
@@ -170,14 +171,13 @@ class RenewalProcess(Stream):
     def _draw(self, until: float, rng: np.random.Generator) -> Floats:
         expected = until / self.gap.mean()
         check_path_length(until, expected)
-        # In extended precision, so that a thousand gaps of 0.1 still end by time 100.
-        path = [np.asarray(self._first.rvs(1, rng), dtype=np.longdouble)]
-        size = 16 + int(1.1 * expected)
+        clock, size = Clock(), 16 + int(1.1 * expected)
+        path = [clock.advance(self._first.rvs(1, rng))]
         while path[-1][-1] <= until * (1 + TIE):
             check_path_length(until, sum(map(len, path)))
-            path.append(path[-1][-1] + np.cumsum(self.gap.rvs(size, rng), dtype=np.longdouble))
+            path.append(clock.advance(self.gap.rvs(size, rng)))
             size = min(2 * size, 2**20)
-        times = np.concatenate(path).astype(float)
+        times = np.concatenate(path)
         return times[: np.searchsorted(times, until * (1 + TIE), side="right")].clip(max=until)
 
     def _thinned(self, q: float) -> "RenewalProcess":
@@ -186,8 +186,8 @@ class RenewalProcess(Stream):
         return _Thinned(gap=gap, first_gap=first, source=self, kept=q)
 
     def _figures(self) -> Iterator[tuple[str, float]]:
-        yield "mean gap", self.gap.mean()
-        yield "standard deviation of a gap", self.gap.std()
+        yield "mean interarrival time", self.gap.mean()
+        yield "its standard deviation", self.gap.std()
         yield "customers per unit of time", self.intensity
 
 

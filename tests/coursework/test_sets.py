@@ -87,7 +87,10 @@ def test_a_function_that_leans_on_the_library_fails(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", SETS)
+@pytest.mark.parametrize(
+    "name",
+    [SETS[0], *(pytest.param(s, marks=pytest.mark.exhaustive) for s in SETS[1:-1]), SETS[-1]],
+)
 def test_the_real_cycle(name, classroom):
     *edit, costs = SLIPS[name]
     classroom.enrol("right", "blank", "slip")

@@ -40,6 +40,7 @@ def law_calls(law):
     yield from (call(f, q=0.5) for f in (law.ppf, law.isf))
     yield from (call(f, x=1.0, signed="x", endless="x") for f in (law.excess, law.limited_mean))
     yield call(law.pmf, k=1, signed="k", endless="k")
+    yield call(law.interval, confidence=0.5)
     yield call(law.laplace, s=1.0)
     yield call(law.moment, order=2)
     yield call(law.rvs, size=3, rng=1)
@@ -141,6 +142,8 @@ CALLS = [
     call(ONE.pdf, x=1.0, signed="x", endless="x"),
     # Streams
     call(qt.Rate, function=np.exp, breakpoints=[1.0], signed="breakpoints"),
+    call(qt.Rate, function=np.exp, period=2.0),
+    call(qt.Rate.piecewise, edges=[0.0, 1.0], values=[2.0], period=2.0),
     call(qt.Rate.piecewise, edges=[0.0, 1.0], values=[2.0], endless="edges"),
     call(rate.integral, t=2.0, since=1.0, signed="since"),
     call(qt.MergedStream, streams=[poisson, poisson]),
@@ -197,6 +200,7 @@ CALLS = [
     call(mg1.simulate_workload, t=1.0, start=1.0, **RUNS),
     call(mg1.simulate_emptying, start=1.0, until=9.0, **RUNS, endless="until"),
     *(call(f, t=1.5) for f in (varying.mean_workload, varying.p_empty)),
+    call(varying.simulate, until=5.0, rng=1, warm_up=0.1, level=0.9),
     call(varying.simulate_workload, t=1.5, **RUNS),
     call(two_speed.simulate_workload, customers=50, rng=1, **SHARES),
     call(unreliable.simulate_availability, customers=50, rng=1, level=0.9),
@@ -370,7 +374,9 @@ def test_no_public_call_is_missing_from_the_sweep():
             continue
         members = inspect.getmembers(public, inspect.isfunction) if inspect.isclass(public) else []
         for name, function in [(public.__name__, public), *members]:
-            left = name[0] != "_" and name not in elsewhere and function not in swept
+            left = (
+                name[0] != "_" and name not in elsewhere and inspect.unwrap(function) not in swept
+            )
             if left and set(inspect.signature(function).parameters) - {"self"}:
                 missing.append(function.__qualname__)
     assert missing == []

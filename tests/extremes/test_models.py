@@ -214,9 +214,16 @@ AS_MM1 = {
     "MMc": lambda: qt.MMc(arrival_rate=NEARLY_FULL, service_rate=1).wait,
     "MG1": lambda: qt.MG1(arrival_rate=NEARLY_FULL, service=SERVICE).wait,
     "GIMc": lambda: qt.GIMc(interarrival=GAP, service_rate=1).wait,
-    "GIG1": lambda: qt.GIG1(interarrival=GAP, service=SERVICE).wait,
-    "UnreliableMG1": lambda: qt.UnreliableMG1(arrival_rate=NEARLY_FULL, service=SERVICE).wait,
-    "PriorityMG1": lambda: qt.PriorityMG1(arrival_rates=[NEARLY_FULL], services=[SERVICE]).wait[0],
+    # Each of the next three is disguised, or the model would hand it to MG1.
+    "GIG1": lambda: qt.GIG1(interarrival=qt.Erlang(1, GAP.mean()), service=SERVICE).wait,
+    "UnreliableMG1": lambda: (
+        qt.UnreliableMG1(
+            arrival_rate=NEARLY_FULL, service=SERVICE, busy_failure_rate=1e-15, busy_repair=SERVICE
+        ).wait
+    ),
+    "PriorityMG1": lambda: qt.PriorityMG1(
+        arrival_rates=[1e-15, NEARLY_FULL], services=[SERVICE] * 2
+    ).wait[1],
     "ImpatientMMc": lambda: (
         qt.ImpatientMMc(arrival_rate=NEARLY_FULL, service_rate=1, servers=1, patience=ENDLESS).wait
     ),
@@ -236,6 +243,7 @@ def test_a_nearly_full_server_gives_the_mm1_wait_or_warns(name, result):
         warnings.simplefilter("always", qt.AccuracyWarning)
         wait = AS_MM1[name]()
         found = wait.mean() * spare if result == "mean" else wait.sf(1 / spare) * np.e
+    assert name == "MG1" or not isinstance(wait, type(AS_MM1["MG1"]()))
     assert caught or found == pytest.approx(NEARLY_FULL, rel=1e-5)
 
 

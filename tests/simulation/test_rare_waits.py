@@ -60,5 +60,5 @@ def test_heavy_tails_are_refused(service):
 def test_impossible_requests_are_refused_at_once():
     with pytest.raises(qt.UnstableError):
         tail(UNIT, UNIT, 1)
-    with pytest.raises(ValueError, match="too far"):
+    with pytest.raises(ValueError, match="steps to reach x = 30000"):
         tail(qt.Exponential(rate=0.999), UNIT, 30_000)

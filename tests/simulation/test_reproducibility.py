@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
 from operator import methodcaller
 
 import numpy as np
@@ -71,6 +72,7 @@ def test_replications_do_not_depend_on_the_processes():
     assert_array_equal(spread.values[:300], qt.replicate(draw, 300, rng=4).values)
 
 
+@pytest.mark.slow
 def test_a_long_run_shows_progress_and_its_memory_does_not_grow(monkeypatch, capsys):
     monkeypatch.setattr(fcfs, "_MAX_KEPT", 1000)
     monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
@@ -82,3 +84,14 @@ def test_a_long_run_shows_progress_and_its_memory_does_not_grow(monkeypatch, cap
         tracemalloc.stop()
     assert peaks[2] < 1.5 * peaks[1]
     assert "2.00M" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("servers", [2, 7])
+def test_the_sorted_servers_and_the_heap_give_the_same_run(servers):
+    queue = qt.GIGc(
+        interarrival=qt.Exponential(rate=0.9 * servers), service=qt.Gamma(1, 2), servers=servers
+    )
+    roomy = replace(queue, waiting_room=10**9)  # a finite room always takes the heap
+    assert_array_equal(
+        *(model.simulate(customers=50_000, rng=3).starts for model in (queue, roomy))
+    )

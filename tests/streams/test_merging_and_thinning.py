@@ -101,5 +101,5 @@ def test_palm_count_of_unlike_sources_against_a_path():
 def test_bad_input_is_named():
     with pytest.raises(TypeError, match=r"streams must be a list .* got \[3\]"):
         qt.MergedStream(streams=[3])
-    with pytest.raises(ValueError, match="needs stationary streams"):
+    with pytest.raises(ValueError, match="needs stationary processes"):
         qt.MergedStream(streams=[qt.RenewalProcess(gap=qt.Erlang(2, 1))]).palm_count(1)

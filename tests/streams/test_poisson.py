@@ -112,14 +112,14 @@ def test_thinning_scales_a_varying_rate():
     [
         (lambda: qt.PoissonProcess(rate=-1), "rate must be finite and >= 0, got -1"),
         (lambda: qt.PoissonProcess(rate=[1, 2]), r"rate must be a number, a qt.Rate .* \[1, 2\]"),
-        (lambda: qt.PoissonProcess(rate=1, batch=2), "batch must be a law"),
+        (lambda: qt.PoissonProcess(rate=1, batch=2), "batch must be a distribution"),
         (lambda: qt.PoissonProcess(rate=1, batch=stats.expon()), "batch must take only"),
         (lambda: qt.PoissonProcess(rate=1, batch=qt.Deterministic(1.5)), "batch must take only"),
         (lambda: qt.PoissonProcess(rate=1).count(-1), "t must be >= 0, got -1"),
         (lambda: qt.PoissonProcess(rate=1).thinned(0), "q must be above 0"),
-        (lambda: qt.PoissonProcess(rate=1).arrivals(1e12), "until=1e.12 means about"),
+        (lambda: qt.PoissonProcess(rate=1).arrivals(1e12), "by until=1e.12 is .* the limit"),
         (lambda: qt.PoissonProcess(rate=abs).intensity, "intensity needs a constant rate"),
-        (lambda: qt.PoissonProcess(rate=1e9, batch=stats.geom(0.5)).count(1).sf(5), "limited"),
+        (lambda: qt.PoissonProcess(rate=1e9, batch=stats.geom(0.5)).count(1).sf(5), "the limit is"),
     ],
 )
 def test_bad_input_is_named(call, message):

@@ -256,7 +256,7 @@ def test_a_few_unrounded_observations_warn_where_their_steps_show():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: renewal(2), "gap must be a law, got the number 2"),
+        (lambda: renewal(2), "gap must be a distribution, got the number 2"),
         (lambda: renewal(stats.norm()), "gap must not take negative"),
         (lambda: renewal(ERLANG, stats.norm()), "first_gap must not take negative"),
         (lambda: renewal(qt.Deterministic(0)), "gap must not always be 0"),
@@ -264,7 +264,7 @@ def test_a_few_unrounded_observations_warn_where_their_steps_show():
         (lambda: renewal(ERLANG).mean_count([1, math.nan]), "t must be numbers, got nan"),
         (lambda: renewal(ERLANG).residual_life(-2), "t must be finite and >= 0, got -2"),
         (lambda: renewal(ERLANG).count(1e9).pmf(3), "the limit is 50,000"),
-        (lambda: renewal(ERLANG).arrivals(1e12), "until=1e.12 means about"),
+        (lambda: renewal(ERLANG).arrivals(1e12), "by until=1e.12 is .* the limit"),
         (lambda: renewal(ERLANG).thinned(1.5), "q must be above 0 and at most 1, got 1.5"),
         (lambda: renewal(stats.pareto(0.8)).stationary(), "finite mean, got pareto"),
     ],

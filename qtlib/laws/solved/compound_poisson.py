@@ -1,8 +1,14 @@
-"""The work X brought by a Poisson number of jobs, as sharp terms and a smooth rest.
+"""The work X brought by a Poisson number of jobs: the input process of Prabhu's dam.
 
-As in `partial_sums`, write a job's law as atoms plus a continuous part and multiply out. Terms
-with no continuous factor make the *jumps* of X, and those with one the *corners* of its cdf.
-Both are summed exactly. The *rest* is left to the grids of `inflow_grid`.
+With m jobs on average, each with the cdf B, his equation (2.3) is
+
+    P(X <= x) = Σ_n exp(-m) m^n / n! · B^(*n)(x).
+
+As in `partial_sums`, write B as atoms plus a continuous part and multiply out.
+
+1. Terms with no continuous factor make the jumps of the cdf, and are summed exactly.
+2. Terms with one make its kinks, and are summed exactly too.
+3. The remainder is smooth, and is left to the grids of `saddle_point`.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,45 +19,46 @@ from typing import Any
 import numpy as np
 
 from qtlib._types import Floats
+from qtlib._value import Value, memoised
 from qtlib.laws.base import Law
-from qtlib.laws.panels import smooth_edges
-from qtlib.laws.solved.decomposition import Kind, Split
-from qtlib.laws.solved.saddle_point import InflowGrid
-from qtlib.numerics.atoms import TIE, Atoms, common_step
+from qtlib.laws.solved.decomposition import Decomposition, Kind
+from qtlib.laws.solved.saddle_point import SaddlePointGrid
+from qtlib.laws.tail import smooth_edges
+from qtlib.numerics.atoms import Atoms, common_step
 from qtlib.numerics.poisson import poisson_pmf, poisson_range
 from qtlib.numerics.quadrature import gauss_rule, integrals_up_to
+from qtlib.numerics.tolerances import FARTHEST, TIE
 
 _MAX_POWERS = 2000
 _MAX_ATOMS = 1_000_000
-_MAX_CORNERS = 300
+_MAX_KINKS = 300
 _NODES = 10
 _FEWEST_POINTS = 128
 
 
 def band_of(x: Floats) -> Any:
     """Amounts are grouped in bands, each with its own grids. Band b ends at 2^(b / 2)."""
-    return np.ceil(2 * np.log2(np.clip(x, 1e-290, 1e290))).astype(int)
+    return np.ceil(2 * np.log2(np.clip(x, 1e-290, FARTHEST))).astype(int)
 
 
-class Inflow:
+class CompoundInput(Value):
     """X for jobs with the law `job`, which is never 0. The mean number of jobs is called m."""
 
     def __init__(self, job: Law) -> None:
-        self.law, self.job = job, Split(job)
+        self.law, self.job = job, Decomposition(job)
         values = self.job.atoms.values
-        self.step = None if self.job.smooth_mass else common_step(values, values[-1] / 50_000)
+        self.step = None if self.job.continuous_mass else common_step(values, values[-1] / 50_000)
         self.typical = float(min(job.mean(), job.isf(0.01)) or job.mean())
-        # Atoms off any lattice leave a fine staircase in the rest, which no grid resolves.
-        self.is_grainy = not (self.job.smooth_mass or self.step)
-        self._grid = lru_cache(maxsize=400)(self._new_grid)
+        # Atoms off any lattice leave a fine staircase in the remainder, which no grid resolves.
+        self.is_off_lattice = not (self.job.continuous_mass or self.step)
 
     @cached_property
     def powers(self) -> list[Atoms]:
         """The atoms of the sum of 0, 1, 2, ... jobs, for as long as they can be listed."""
         job = self.job.atoms
         powers, room = [Atoms.of(np.zeros(1), np.ones(1), inf), job], _MAX_ATOMS
-        if self.job.smooth_mass:
-            room = _MAX_CORNERS
+        if self.job.continuous_mass:
+            room = _MAX_KINKS
         while len(powers) <= _MAX_POWERS and (last := powers[-1]).inside > 1e-9:
             room -= last.values.size
             pairs = last.values.size * job.values.size
@@ -79,15 +86,15 @@ class Inflow:
         order = np.argsort(values, kind="stable")
         return counts[order].astype(float), values[order], masses[order]
 
-    def corners(self, most: float) -> Iterator[tuple[float, float, float]]:
+    def kinks(self, most: float) -> Iterator[tuple[float, float, float]]:
         """The count of jobs, the shift and the weight of each term with one continuous factor."""
-        if self.job.smooth_mass:
+        if self.job.continuous_mass:
             for count, value, mass in zip(*self.jumps, strict=True):
                 if count + 1 < len(self.powers) and value <= most:
                     yield count + 1, value, (count + 1) * mass
 
     def of_jumps(self, reading: Kind, x: Floats, m: Floats, slope: float = 0.0) -> Floats:
-        """The share of the jumps in a cdf or tail. For `slope`, see `InflowGrid.read`."""
+        """The share of the jumps in a cdf or tail. For `slope`, see `SaddlePointGrid.read`."""
         total, reach = np.zeros(x.size), x + TIE * (np.abs(x) + self.typical)
         first, last = poisson_range(m.min(), 60)[0], poisson_range(m.max(), 60)[1]
         for n, atoms in list(enumerate(self.powers))[first : last + 1]:
@@ -101,10 +108,10 @@ class Inflow:
             total[live] += poisson_pmf(n, m[live]) * share[live]
         return total
 
-    def of_corners(self, reading: Kind, x: Floats, m: Floats, slope: float = 0.0) -> Floats:
-        """The share of the corners in a cdf, tail or density."""
+    def of_kinks(self, reading: Kind, x: Floats, m: Floats, slope: float = 0.0) -> Floats:
+        """The share of the kinks in a cdf, tail or density."""
         total = np.zeros(x.size)
-        for n, shift, weight in self.corners(inf if reading == "sf" else x.max()):
+        for n, shift, weight in self.kinks(inf if reading == "sf" else x.max()):
             share = self.job.smooth(reading, x - shift)
             if slope:
                 moment = x * share - self._area_under_cdf(np.maximum(x - shift, 0))
@@ -112,47 +119,47 @@ class Inflow:
             total += weight * poisson_pmf(n, m) * share
         return total
 
-    def of_rest(
+    def of_remainder(
         self, reading: Kind, x: Floats, m: Floats, level: int, slope: float = 0.0
     ) -> Floats:
-        """The share of the rest, on grids that double with each `level`."""
+        """The share of the remainder, on grids that double with each `level`."""
         total, bands = np.zeros(x.size), band_of(x)
-        live = self.has_rest(m) & (x > self.rest_begins)
+        live = self.has_remainder(m) & (x > self.remainder_begins)
         if reading == "sf":
-            early = self.has_rest(m) & ~live
+            early = self.has_remainder(m) & ~live
             total[early] = self._grid(0, 0).total(m[early])
         for band in np.unique(bands[live]).tolist():
             here = live & (bands == band)
             total[here] = self._grid(band, level).read(reading, x[here], m[here], slope)
         return total
 
-    def has_rest(self, m: Floats) -> Any:
-        """Whether so many jobs may come that the sharp terms are not everything."""
+    def has_remainder(self, m: Floats) -> Any:
+        """Whether so many jobs may come that the exact terms are not everything."""
         most = m + np.sqrt(140 * m) + 46
-        return (m > 0) & (bool(self.job.smooth_mass) | (most >= len(self.powers)))
+        return (m > 0) & (bool(self.job.continuous_mass) | (most >= len(self.powers)))
 
     @cached_property
-    def rest_begins(self) -> float:
-        """An amount below which the rest has no mass worth counting."""
-        jobs = 2 if self.job.smooth_mass else len(self.powers)
+    def remainder_begins(self) -> float:
+        """An amount below which the remainder has no mass worth counting."""
+        jobs = 2 if self.job.continuous_mass else len(self.powers)
         return 0.7 * max(jobs * self.law.support()[0], float(self.law.ppf(1e-6)), 1e-280)
 
     def as_staircase(self, smooth: Callable[[Floats], Floats], x: Floats) -> Floats:
-        """A running total of the rest, whose mass may really sit on a lattice (Euler-Maclaurin)."""
+        """A running total of the remainder, corrected for a lattice by Euler-Maclaurin."""
         if self.step is None:
             return smooth(x)
         middle = (np.floor(x * (1 + TIE) / self.step + TIE) + 0.5) * self.step
         around = smooth(middle - self.step) + smooth(middle + self.step)
         return (26 * smooth(middle) - around) / 24
 
-    def integrate_corners(
+    def integrate_kinks(
         self, edges: Floats, weight: Callable[[float, Floats], Floats]
     ) -> Iterator[tuple[Floats, Floats]]:
-        """For each corner term and each row of `edges`: panels' ends, and integrals over them.
+        """For each kink term and each row of `edges`: panels' ends, and integrals over them.
 
         The integrand is `weight(count, x)` times the term's measure.
         """
-        for n, shift, factor in self.corners(edges.max()):
+        for n, shift, factor in self.kinks(edges.max()):
             own = smooth_edges(self.law) + shift
             own = own[own < edges.max()].clip(edges[:, :1], edges[:, -1:])
             cuts = np.sort(np.hstack([edges, own]), axis=1)
@@ -167,19 +174,20 @@ class Inflow:
 
     def first_level(self, x: float) -> int:
         """The coarsest level that sees the ripples which nearly equal jobs leave at amount x."""
-        if not self.job.smooth_mass:
+        if not self.job.continuous_mass:
             return 0
         blur = self.job.width * sqrt(1 + x / self.typical)
         if blur > self.typical:
             return 0
         return int(np.clip(ceil(log2(8 * x / blur / _FEWEST_POINTS)), 0, 6))
 
-    def _new_grid(self, band: int, level: int) -> InflowGrid:
+    @memoised(400)
+    def _grid(self, band: int, level: int) -> SaddlePointGrid:
         top = 2 ** (band / 2)
         step = max(top / (_FEWEST_POINTS << level), self.step or 0.0)
-        if self.is_grainy:  # better to average the staircase than to sample it
+        if self.is_off_lattice:  # better to average the staircase than to sample it
             step = max(step, min(top / 32, self.typical / 6) / 2 ** (level / 2))
-        return InflowGrid(self.job, len(self.powers) - 1, step, top)
+        return SaddlePointGrid(self.job, len(self.powers) - 1, step, top)
 
     def _area_under_cdf(self, x: Floats) -> Floats:
         edges = smooth_edges(self.law)
@@ -187,6 +195,6 @@ class Inflow:
 
 
 @lru_cache(maxsize=8)
-def inflow_of(job: Law) -> Inflow:
-    """One `Inflow` for each law, so that queues with different arrival rates share its grids."""
-    return Inflow(job)
+def input_of(job: Law) -> CompoundInput:
+    """One for each service time, so that queues with different arrival rates share its grids."""
+    return CompoundInput(job)

@@ -1,4 +1,4 @@
-"""A law taken apart into its atoms and its continuous part."""
+"""The Lebesgue decomposition of a distribution, into its atoms and its continuous part."""
 
 from functools import cached_property
 from math import inf
@@ -7,8 +7,9 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from qtlib._types import Floats
+from qtlib._value import Value
 from qtlib.laws.base import Law
-from qtlib.laws.panels import smooth_edges
+from qtlib.laws.tail import smooth_edges
 from qtlib.numerics.atoms import Atoms
 from qtlib.numerics.lattice import Lattice
 from qtlib.numerics.piecewise import Mesh
@@ -17,13 +18,13 @@ from qtlib.numerics.projection import project
 Kind: TypeAlias = Literal["cdf", "sf", "pdf"]
 
 
-class Split:
-    """A law as its atoms and the rest."""
+class Decomposition(Value):
+    """A distribution as its atoms plus a continuous part."""
 
     def __init__(self, law: Law) -> None:
         self.law = law
         self.atoms = Atoms.of(*law.atoms(), horizon=inf)
-        self.smooth_mass = 1 - self.atoms.inside if self.atoms.inside < 1 - 1e-12 else 0.0
+        self.continuous_mass = 1 - self.atoms.inside if self.atoms.inside < 1 - 1e-12 else 0.0
 
     def atoms_to(self, horizon: float) -> Atoms:
         """The atoms, with those past `horizon` in one lump."""
@@ -36,18 +37,18 @@ class Split:
 
     def on_grid(self, step: float, size: int) -> tuple[Lattice, Lattice]:
         """The atoms and the continuous part, each shared among the points of a grid."""
-        sharp = smooth = Lattice(np.zeros(1), 0.0, size)
+        atomic = smooth = Lattice(np.zeros(1), 0.0, size)
         if self.atoms.values.size:
-            sharp = project(self.atoms.cdf, self.atoms.sf, self.atoms.values, step, size)
-        if self.smooth_mass:
+            atomic = project(self.atoms.cdf, self.atoms.sf, self.atoms.values, step, size)
+        if self.continuous_mass:
             cdf, sf = (lambda x: self.smooth("cdf", x)), (lambda x: self.smooth("sf", x))
             smooth = project(cdf, sf, self.edges, step, size)
-        return sharp, smooth
+        return atomic, smooth
 
     @cached_property
     def width(self) -> float:
         """The scale on which the continuous part varies: one over its median density."""
-        if not self.smooth_mass:
+        if not self.continuous_mass:
             return self.law.std() / 4
         masses, widths = np.diff(self.smooth("cdf", self.edges)), np.diff(self.edges)
         order = np.argsort(masses / widths)
@@ -56,7 +57,7 @@ class Split:
         longest = np.interp(-tails[0] / 20, -tails, self.edges)
         weights = masses.clip(0) * np.minimum(self.edges[1:], longest)
         median = order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]
-        return float(self.smooth_mass * widths[median] / masses[median])
+        return float(self.continuous_mass * widths[median] / masses[median])
 
     @cached_property
     def edges(self) -> Floats:
@@ -67,8 +68,8 @@ class Split:
 
 def density_on(clock: Law, mesh: Mesh) -> Floats:
     """The density, corrected in any panel where a pole keeps it from having the right mass."""
-    split = Split(clock)
-    if not split.smooth_mass:
+    split = Decomposition(clock)
+    if not split.continuous_mass:
         return np.zeros(mesh.points.shape)
     values = np.nan_to_num(clock.pdf(mesh.points), posinf=0)
     found, true = mesh.integrals(values), np.diff(split.smooth("cdf", mesh.edges))

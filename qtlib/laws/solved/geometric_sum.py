@@ -1,6 +1,9 @@
-"""A first gap and then a geometric number of others."""
+"""A compound geometric distribution: a first gap, and then a geometric number of others.
 
-from collections.abc import Callable
+Its transform is q f_1(s) / (1 - (1 - q) f(s)), which gives the moments, and `renewal_series` gives
+the probabilities. Gnedenko and Kovalenko, sections 2.10 and 4.2.6.
+"""
+
 from functools import cached_property
 from math import inf
 from typing import Any
@@ -8,26 +11,25 @@ from typing import Any
 import numpy as np
 
 from qtlib._types import Floats
-from qtlib.laws.base import Law, typical_size
-from qtlib.laws.solved.decomposition import Kind
+from qtlib.laws.base import Law, Precision, landmarks, typical_size
+from qtlib.laws.solved.base import ComputedLaw
 from qtlib.laws.solved.partial_sums import PartialSums
 from qtlib.laws.solved.renewal_series import RenewalSeries
-from qtlib.laws.transforms import moment_from, shortfall
-from qtlib.numerics.accuracy import warn_if_inexact
-from qtlib.numerics.atoms import TIE, Atoms
-from qtlib.numerics.bisection import first_true
+from qtlib.laws.transforms import moment_from, one_minus_laplace
+from qtlib.numerics.atoms import Atoms
+from qtlib.numerics.refinement import warn_if_inexact
 
 _BLOCK = 2**22
 
 
-class GeometricSum(Law):
+class GeometricSum(ComputedLaw):
     """A draw from `first`, plus draws from `gap` until a coin with chance `q` says stop.
 
     The coin is tossed before each of them, so there may be none. This is the gap of a thinned
     renewal stream and, with `first` at 0, Beneš's series for the wait in M/G/1.
     """
 
-    _noise = 1e-7
+    _precision = Precision(noise=1e-7)
 
     def __init__(self, first: Law, gap: Law, q: float) -> None:
         self._first, self._gap, self._q = first, gap, q
@@ -66,48 +68,27 @@ class GeometricSum(Law):
     def _landmarks(self) -> Floats:
         levels = np.array([1e-15, 1e-6, 0.03, 0.5])
         return np.unique(
-            np.concatenate([self._first._landmarks, self.atoms()[0], self.isf(levels)])
+            np.concatenate([landmarks(self._first), self.atoms()[0], self.isf(levels)])
         )
 
-    def _cdf(self, x: Floats) -> Floats:
-        return self._checked("the cdf", x, "cdf")
+    def _estimate(self, x: Floats, upper: bool) -> tuple[Floats, Floats]:
+        values, errors = self._series.evaluate(x, "sf" if upper else "cdf")
+        return self._q * values, self._q * errors
 
-    def _sf(self, x: Floats) -> Floats:
-        return self._checked("the tail", x, "sf")
+    def _pdf(self, x: Floats) -> Any:
+        found, late = np.empty((2, x.size)), self._estimate(x, upper=False)[0] > 0.5
+        found[:, late] = self._series.evaluate(x[late], "sf", slope=True)
+        found[:, ~late] = self._series.evaluate(x[~late], "cdf", slope=True)
+        # A density has kinks that the grid meets only to first order: promise two digits less.
+        warn_if_inexact("the density", self._q * found[0], self._q * found[1] / 100, x)
+        return self._q * found[0]
 
-    def _pdf(self, x: Floats) -> Floats:
-        densities, late = np.empty(x.size), self._series.evaluate(x)[0] * self._q > 0.5
-        densities[late] = self._checked("the density", x[late], "sf", slope=True)
-        densities[~late] = self._checked("the density", x[~late], "cdf", slope=True)
-        return densities
+    def _first_step(self) -> float:
+        return typical_size(self._first) + (1 + self._others) * typical_size(self._gap)
 
-    def _checked(self, what: str, x: Floats, kind: Kind, *, slope: bool = False) -> Floats:
-        values, errors = self._series.evaluate(x, kind, slope=slope)
-        # A density has corners that the grid meets only to first order: promise two digits less.
-        warn_if_inexact(what, x, self._q * values, self._q * errors / (100 if slope else 1))
-        return self._q * values
-
-    def _ppf(self, q: Floats) -> Floats:
-        x, upper = np.empty_like(q), q > 0.5
-        x[upper] = self._isf(1 - q[upper])
-        x[~upper] = self._search(
-            lambda x: self._q * self._series.evaluate(x)[0] >= q[~upper], q[~upper].size
-        )
-        return x
-
-    def _isf(self, q: Floats) -> Floats:
-        return self._search(lambda x: self._q * self._series.evaluate(x, "sf")[0] <= q, q.size)
-
-    def _search(self, holds: Callable[[Floats], Any], size: int) -> Floats:
-        """Bisection, bracketed first, since each new octave that it visits costs a solve."""
-        high = float(self._first.isf(0.5) + (1 + self._others) * typical_size(self._gap))
-        low = high / 2
-        while high < 1e290 and not holds(np.full(size, high)).all():
-            high *= 2
-        while low > 1e-9 * high and holds(np.full(size, low)).any():
-            low /= 2
-        x = first_true(holds, low if low > 1e-9 * high else 0.0, high, size)
-        return x * (1 + TIE) if self._series.sums.has_atoms else x  # an atom counts a hair early
+    def _nearby_atoms(self, most: float) -> Floats:
+        jumps = self._series.jumps(most) if self._series.sums.first.atoms.values.size else None
+        return np.zeros(0) if jumps is None else jumps.values
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Any:
         ends = np.cumsum(rng.geometric(self._q, size) - 1)
@@ -123,11 +104,13 @@ class GeometricSum(Law):
     def _higher_moment(self, order: int) -> float:
         if inf in (self._gap.moment(order), self._first.moment(order)):
             return inf
-        return moment_from(lambda s: (1 - shortfall(self._first, s)) / self._divisor(s), order)
+        return moment_from(
+            lambda s: (1 - one_minus_laplace(self._first, s)) / self._divisor(s), order
+        )
 
     def _laplace(self, s: Any) -> Any:
         return self._first.laplace(s) / self._divisor(s)
 
     def _divisor(self, s: Any) -> Any:
         """One over the transform of all the gaps after the first."""
-        return 1 + self._others * shortfall(self._gap, s)
+        return 1 + self._others * one_minus_laplace(self._gap, s)

@@ -1,8 +1,12 @@
-"""The sums S_n = X_1 + ... + X_n of independent gaps, split into a sharp part and a smooth one.
+"""The sums S_n = X_1 + ... + X_n of independent gaps, as exact terms and a smooth remainder.
 
-A grid blurs jumps and corners. Write each gap's law as its atoms plus a continuous part, and
-multiply out. Only the terms with no continuous factor have jumps, and only those with one have
-corners. These *sharp terms* are summed exactly, and the grid is left with the rest.
+A grid blurs jumps and kinks. Write each gap's distribution as A + C, its atoms plus a continuous
+part, and multiply out:
+
+    (A + C)^n = A^n + n A^(n-1) C + (terms with two or more factors C).
+
+Only the first term gives the cdf jumps, and only the second gives it kinks. Those two are summed
+exactly, and the grid is left with the remainder.
 """
 
 from collections.abc import Iterator
@@ -12,22 +16,23 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from qtlib._types import Floats
+from qtlib._value import Value
 from qtlib.laws.base import Law
-from qtlib.laws.solved.decomposition import Kind, Split
-from qtlib.numerics.atoms import TIE, Atoms, common_step
-from qtlib.numerics.blocks import row_blocks
+from qtlib.laws.solved.decomposition import Decomposition, Kind
+from qtlib.numerics.atoms import Atoms, common_step
 from qtlib.numerics.lattice import Lattice
 from qtlib.numerics.renewal_equation import Spectrum
+from qtlib.numerics.tolerances import TIE, row_blocks
 
 _Measure = TypeVar("_Measure", Lattice, Spectrum)
 
 MAX_POINTS = 2**20
 _MAX_TERMS = 3000
 _MAX_PAIRS = 3e7
-_NEGLIGIBLE = 1e-24
+_LAST_TERM = 1e-24
 
 
-class SharpTerm(NamedTuple):
+class ExactTerm(NamedTuple):
     """Where the atomic gaps of a sum end, by which of its gaps is the continuous one."""
 
     none: Atoms
@@ -35,14 +40,14 @@ class SharpTerm(NamedTuple):
     later: Atoms
 
 
-class PartialSums:
+class PartialSums(Value):
     """The times S_1, S_2, ... when the first gap has the law `first`, and the others `gap`."""
 
     def __init__(self, first: Law, gap: Law) -> None:
-        self.gap = Split(gap)
-        self.first = self.gap if first is gap else Split(first)
+        self.gap = Decomposition(gap)
+        self.first = self.gap if first == gap else Decomposition(first)
         self.has_atoms = bool(self.first.atoms.values.size or self.gap.atoms.values.size)
-        self.is_atomic = not (self.first.smooth_mass or self.gap.smooth_mass)
+        self.is_atomic = not (self.first.continuous_mass or self.gap.continuous_mass)
 
     def lattice_step(self, horizon: float, points: float = MAX_POINTS) -> float | None:
         """A step of which every sum up to `horizon` is a multiple, if `points` of them suffice."""
@@ -63,7 +68,7 @@ class PartialSums:
 
     def safe_step(self, t: float) -> float:
         """A step that sees any ripples left at time t. Coarser grids may agree, and be wrong."""
-        share = self.gap.smooth_mass or 1.0
+        share = self.gap.continuous_mass or 1.0
         blur = self.gap.width * sqrt(1 + share * t / self.typical_gap(t))
         return blur / 16 if self.gap.law.sf(blur / 4) > 1e-4 else inf  # wider than any gap
 
@@ -72,14 +77,16 @@ class PartialSums:
         edges = np.append(0, t * 2.0 ** (np.arange(-240, 1) / 4))
         return max(float(np.diff(edges) @ self.gap.law.sf(edges[:-1])), 1e-300)
 
-    def sharp_terms(self, horizon: float, ratio: float = 1.0) -> tuple[list[SharpTerm], float]:
-        """The sharp terms of S_1, S_2, ..., while their mass times `ratio`^n matters.
+    def exact_terms(self, horizon: float, ratio: float = 1.0) -> tuple[list[ExactTerm], float]:
+        """The exact terms of S_1, S_2, ..., while their mass times `ratio`^n matters.
 
         If there are too many to list, also gives a bound on the jumps that are left to the grid.
         """
         gap, nothing = self.gap.atoms_to(horizon), Atoms.of(np.zeros(0), np.zeros(0), horizon)
-        origin = Atoms.of(np.zeros(1), np.ones(1), horizon) if self.first.smooth_mass else nothing
-        terms = [SharpTerm(self.first.atoms_to(horizon), origin, nothing)]
+        origin = (
+            Atoms.of(np.zeros(1), np.ones(1), horizon) if self.first.continuous_mass else nothing
+        )
+        terms = [ExactTerm(self.first.atoms_to(horizon), origin, nothing)]
         spent, most_at_once = 0, 5e6 if self.is_atomic else 3e5
         while True:
             last, n = terms[-1], len(terms)
@@ -87,20 +94,20 @@ class PartialSums:
             spent += pairs
             if pairs > most_at_once or spent > _MAX_PAIRS or n == _MAX_TERMS:
                 jump = ratio**n * last.none.masses.max(initial=0) * gap.inside
-                return terms, max(float(jump), _NEGLIGIBLE)
-            share = n if self.gap.smooth_mass else 0
-            term = SharpTerm(
+                return terms, max(float(jump), _LAST_TERM)
+            share = n if self.gap.continuous_mass else 0
+            term = ExactTerm(
                 last.none * gap, last.first * gap, Atoms.mix([last.none], np.array([share]))
             )
-            if ratio**n * sum(part.inside for part in term) < _NEGLIGIBLE:
+            if ratio**n * sum(part.inside for part in term) < _LAST_TERM:
                 return terms, 0.0
             terms.append(term)
 
-    def sharp_value(self, kind: Kind, term: SharpTerm, t: Floats) -> Floats:
-        """The exact cdf, tail or density of a sharp term at each time."""
+    def exact_value(self, kind: Kind, term: ExactTerm, t: Floats) -> Floats:
+        """The exact cdf, tail or density of a exact term at each time."""
         values = np.zeros(t.size) if kind == "pdf" else getattr(term.none, kind)(t * (1 + TIE))
         for ends, part in ((term.first, self.first), (term.later, self.gap)):
-            values = values + (kind == "sf") * ends.beyond * part.smooth_mass
+            values = values + (kind == "sf") * ends.beyond * part.continuous_mass
             for rows in row_blocks(t.size if ends.values.size else 0, ends.values.size, 500_000):
                 times = t[rows, None]
                 left = times - ends.values
@@ -109,8 +116,8 @@ class PartialSums:
         return values
 
 
-def sharp_on_grid(parts: list[_Measure]) -> Iterator[_Measure]:
-    """What a grid makes of the sharp terms of S_1, S_2, ..., given the parts from `on_grid`."""
+def exact_on_grid(parts: list[_Measure]) -> Iterator[_Measure]:
+    """What a grid makes of the exact terms of S_1, S_2, ..., given the parts from `on_grid`."""
     none, one, atoms, smooth = parts
     while True:
         yield none + one

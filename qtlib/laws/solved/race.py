@@ -1,4 +1,8 @@
-"""Independent clocks started together: which rings first, and when."""
+"""Competing clocks, started together: which rings first, and when.
+
+Clock j wins at time t with the measure dF_j(t) Π_(k≠j) (1 - F_k(t)). Atoms are summed, and the
+density is integrated by Gauss's rule. Gnedenko and Kovalenko, section 3.1.1.
+"""
 
 from math import inf
 
@@ -9,9 +13,10 @@ from qtlib.laws.base import Law
 from qtlib.laws.density import TabulatedDensity
 from qtlib.laws.discrete import Discrete
 from qtlib.laws.mixture import Mixture
-from qtlib.laws.panels import smooth_edges
 from qtlib.laws.solved.decomposition import density_on
+from qtlib.laws.tail import smooth_edges
 from qtlib.numerics.piecewise import Mesh
+from qtlib.numerics.tolerances import FARTHEST
 
 _CROWDING = 0.25 ** np.arange(1, 200)
 
@@ -25,7 +30,7 @@ def race(clocks: list[Law]) -> tuple[float, list[tuple[float, Law]]]:
         return clocks[0].mean(), [(1.0, clocks[0])]
     edges = np.concatenate([_edges(clock) for clock in clocks])
     if all(clock.mean() == inf for clock in clocks):  # the shortest may still have a finite mean
-        edges = np.append(edges, np.geomspace(edges.max(), 1e290, 500))
+        edges = np.append(edges, np.geomspace(edges.max(), FARTHEST, 500))
     mesh = Mesh(np.unique(edges))
     tails = np.array([clock.sf(mesh.points) for clock in clocks])
     pieces = mesh.integrals(tails.prod(axis=0))

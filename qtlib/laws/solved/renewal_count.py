@@ -1,6 +1,13 @@
-"""How many gaps end by time t: at least n of them do exactly when S_n <= t."""
+"""The distribution of a renewal count, from P(N(t) >= n) = P(S_n <= t).
 
-import warnings
+Gnedenko and Kovalenko, section 2.7. The sums are convolved term by term, without an FFT, so
+that both tails keep their digits.
+
+1. Gaps that share a lattice are convolved on it, exactly.
+2. Otherwise sum the exact terms of `partial_sums`, and halve a grid for the remainder.
+3. If t is close to the least or greatest value of some S_n, give that end a grid of its own.
+"""
+
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -9,21 +16,20 @@ from typing import Any
 
 import numpy as np
 
-from qtlib._errors import AccuracyWarning
+from qtlib import _checks as check
 from qtlib._types import Floats
-from qtlib.laws.counts import Table, TabulatedCount
-from qtlib.laws.derived import FromEnd
-from qtlib.laws.solved.partial_sums import MAX_POINTS, PartialSums, sharp_on_grid
+from qtlib.laws.base import Law, landmarks
+from qtlib.laws.counts import CountTable, TabulatedCount
+from qtlib.laws.solved.partial_sums import MAX_POINTS, PartialSums, exact_on_grid
 from qtlib.laws.solved.renewal_series import HEAVY_JUMP
-from qtlib.numerics.accuracy import PROMISED, SMALLEST, warn_if_inexact
-from qtlib.numerics.atoms import TIE
 from qtlib.numerics.lattice import SPARSE, Lattice
 from qtlib.numerics.projection import reading_weights
+from qtlib.numerics.refinement import warn_if_inexact
+from qtlib.numerics.tolerances import NEGLIGIBLE, PROMISED, SMALLEST, TIE
 
 _MAX_GAPS = 50_000
 _MAX_WORK = 3e10  # multiply-adds on one grid
 _LAST_TAIL = 1e-30
-_NEGLIGIBLE = 1e-42
 
 
 class RenewalCount(TabulatedCount):
@@ -49,15 +55,13 @@ class RenewalCount(TabulatedCount):
         counts = np.arange(table.pmf.size)
         squares = (counts - table.pmf @ counts) ** 2
         variance, error = float(table.pmf @ squares), float(errors.pmf @ squares)
-        if error > PROMISED * max(variance, SMALLEST):
-            message = f"the variance {variance:.7g} has an estimated error of {error:.1e}"
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        warn_if_inexact("the variance", variance, error)
         return variance
 
     def _first_size(self) -> int:
         return 0
 
-    def _tabulate(self, size: int) -> Table:
+    def _tabulate(self, size: int) -> CountTable:
         return self._solved[0]
 
     def _look_up(self, column: str, x: Floats, before: float, after: float) -> Floats:
@@ -66,11 +70,11 @@ class RenewalCount(TabulatedCount):
             getattr(self._solved[1], column),
         )
         errors = errors[np.minimum(x, errors.size - 1).astype(int)]
-        warn_if_inexact(f"the count's {column}", x, values, errors)
+        warn_if_inexact(f"the count's {column}", values, errors, x)
         return values
 
     @cached_property
-    def _solved(self) -> tuple[Table, Table]:
+    def _solved(self) -> tuple[CountTable, CountTable]:
         """The table, and the estimated error of each entry."""
         (below, above), errors = _sum_laws(self._sums, self._t)
         if (wild := ~(np.abs(below - 0.5) < 0.501)).any():  # the grid blew up from here on
@@ -79,7 +83,7 @@ class RenewalCount(TabulatedCount):
         above = np.maximum.accumulate(above.clip(0, 1))
         below[-1], above[-1] = 0.0, 1.0
         pmf = np.where(above < 0.5, np.diff(above, prepend=0), np.abs(np.diff(below, prepend=1)))
-        return Table(pmf, above, below), Table(
+        return CountTable(pmf, above, below), CountTable(
             errors[0] + np.append(0, errors[0, :-1]), *errors[[0, 0]]
         )
 
@@ -91,11 +95,9 @@ def _sum_laws(sums: PartialSums, t: float, *, zoom: bool = True) -> tuple[Floats
         below = zero * again ** np.arange(2 + int(np.log(_LAST_TAIL) / np.log(max(again, 1e-30))))
         return np.array([below, 1 - below]), np.zeros((1, below.size))
     gaps = t / sums.typical_gap(t)
-    if gaps > _MAX_GAPS:
-        raise ValueError(
-            f"t = {t:g} spans about {gaps:.3g} gaps, and the law of the count is limited to "
-            f"{_MAX_GAPS:,}; its mean has no limit"
-        )
+    check.size(
+        f"the number of interarrival times by t = {t:g}", gaps, _MAX_GAPS, "mean_count has no limit"
+    )
     step = sums.lattice_step(t)
     if step is not None:
         first, gap = sums.on_lattice(step, t)
@@ -114,16 +116,16 @@ class _Refinement:
     def __init__(self, sums: PartialSums, t: float, gaps: float) -> None:
         self._sums, self._t, self._gaps = sums, t, gaps
         self._reach = gaps  # half the length of the table, which bursts can make far longer
-        terms, self._jump_left_out = sums.sharp_terms(t)
+        terms, self._jump_left_out = sums.exact_terms(t)
         self._exact = np.array(
             [
-                [sums.sharp_value(kind, term, np.array([t]))[0] for term in terms]
+                [sums.exact_value(kind, term, np.array([t]))[0] for term in terms]
                 for kind in ("cdf", "sf")
             ]
         )
 
     def run(self, zoom: bool) -> tuple[Floats, Floats]:
-        if not (self._sums.gap.smooth_mass or self._jump_left_out):
+        if not (self._sums.gap.continuous_mass or self._jump_left_out):
             found = _widened(self._exact, self._exact.shape[1] + 1)
             return found, np.zeros(found.shape[1])
         points = 2 ** ceil(log2(max(128, 2 * self._gaps)))
@@ -153,7 +155,7 @@ class _Refinement:
                     break
             elif points > MAX_POINTS or work > 4 * _MAX_WORK:
                 break
-        if not self._sums.gap.smooth_mass:
+        if not self._sums.gap.continuous_mass:
             errors[: self._exact.shape[1]] = 0
         if self._jump_left_out > HEAVY_JUMP:
             later = np.s_[self._exact.shape[1] :]
@@ -166,17 +168,17 @@ class _Refinement:
         # Reading the cdf at t is one more convolution, after which "at most t" means "inside".
         first, weights = reading_weights(np.array([points + 0.5]))
         size = int(first[0]) + weights.size
-        reader = Lattice(weights[0, ::-1], 0.0, size, negligible=_NEGLIGIBLE)
+        reader = Lattice(weights[0, ::-1], 0.0, size, negligible=NEGLIGIBLE / 100)
         parts = self._sums.on_grid(self._t / (points + 0.5), size)
-        parts = [replace(part, negligible=_NEGLIGIBLE).trimmed() for part in parts]
+        parts = [replace(part, negligible=NEGLIGIBLE / 100).trimmed() for part in parts]
         parts[:2] = parts[0] * reader, parts[1] * reader
         gap = parts[2] + parts[3]
         terms = self._exact.shape[1]
         found = _all_powers(parts[0] + parts[1], gap, self._gaps, self._reach)
         self._reach = max(self._gaps, found.shape[1] / 2)
         found = _widened(found, max(found.shape[1], terms + 1))
-        if self._sums.gap.smooth_mass and self._sums.has_atoms:
-            for n, term in zip(range(terms), sharp_on_grid(parts), strict=False):
+        if self._sums.gap.continuous_mass and self._sums.has_atoms:
+            for n, term in zip(range(terms), exact_on_grid(parts), strict=False):
                 found[:, n] += self._exact[:, n] - (term.masses.sum(), term.beyond)
             found[:, 0] = self._exact[:, 0]
         else:
@@ -200,7 +202,7 @@ class _Refinement:
         return int(slack.argmin()) if near else None
 
     def _zoom(self, n: int, end: int) -> tuple[Floats, float]:
-        sums = PartialSums(FromEnd(self._sums.first.law, end), FromEnd(self._sums.gap.law, end))
+        sums = PartialSums(_FromEnd(self._sums.first.law, end), _FromEnd(self._sums.gap.law, end))
         found, errors = _sum_laws(sums, float(self._slack(n)[end]), zoom=False)
         pair = _widened(found, n + found.shape[1])[:, n - 1]
         return pair[::-1] if end else pair, float(np.pad(errors[0], (0, n))[n - 1])
@@ -231,7 +233,7 @@ def _all_powers(first: Lattice, gap: Lattice, gaps: float, reach: float) -> Floa
     Only every `stride`-th power is formed. For those between, one dot product is enough.
     """
     stride = _stride(gap, reach)
-    first, gap = (replace(part, negligible=_NEGLIGIBLE).trimmed() for part in (first, gap))
+    first, gap = (replace(part, negligible=NEGLIGIBLE / 100).trimmed() for part in (first, gap))
     leap, readers = gap**0, np.empty((2, stride, gap.size))
     for j in range(stride):
         readers[:, j] = np.cumsum(leap.dense())[::-1], leap.tails()[::-1]
@@ -246,3 +248,26 @@ def _all_powers(first: Lattice, gap: Lattice, gaps: float, reach: float) -> Floa
                 break
             total = total * leap
     return np.hstack(blocks)
+
+
+class _FromEnd(Law):
+    """The distance of X, which has no atoms, from one `end` of its support: 0 lower, 1 upper."""
+
+    def __init__(self, law: Law, end: int) -> None:
+        self._law, self._origin, self._sign = law, law.support()[end], 1 - 2 * end
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, float(np.ptp(self._law.support()))
+
+    def mean(self) -> float:
+        return self._sign * (self._law.mean() - self._origin)
+
+    def _cdf(self, x: Floats) -> Any:
+        return (self._law.cdf if self._sign > 0 else self._law.sf)(self._origin + self._sign * x)
+
+    def _sf(self, x: Floats) -> Any:
+        return (self._law.sf if self._sign > 0 else self._law.cdf)(self._origin + self._sign * x)
+
+    @cached_property
+    def _landmarks(self) -> Floats:
+        return np.unique(np.abs(landmarks(self._law) - self._origin))

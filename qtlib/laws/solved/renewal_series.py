@@ -1,38 +1,47 @@
-"""The series of (1 - q)^(n - 1) P(S_n <= t) over n >= 1, for sums S_n of independent gaps.
+"""The series Z(t) = Σ_n (1 - q)^(n-1) P(S_n <= t), for sums S_n of independent gaps.
 
-With q = 0 it is the renewal function. Multiplied by q > 0, it is the cdf of a geometric number
-of gaps. Times are grouped in octaves, each with its own grids, so every scale is served alike.
+It solves the renewal equation Z = F_1 + (1 - q) Z * F. With q = 0 it is the renewal function, and
+qZ is the cdf of a geometric number of gaps. Gnedenko and Kovalenko, sections 2.7.5 and 2.10.
+
+1. Bound the series. Near 0 the bounds meet, and nothing more is needed.
+2. Group the other times in octaves, each with its own grids, so every scale is served alike.
+3. Gaps that share a lattice are solved on it. Otherwise sum the exact terms of `partial_sums`,
+   and solve for the remainder on grids that are halved until they agree.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import ceil, log2
 from typing import Any
 
 import numpy as np
 
 from qtlib._types import Floats
+from qtlib._value import Value, memoised
 from qtlib.laws.solved.decomposition import Kind
-from qtlib.laws.solved.partial_sums import MAX_POINTS, PartialSums, SharpTerm, sharp_on_grid
-from qtlib.numerics.accuracy import SMALLEST
-from qtlib.numerics.atoms import TIE, Atoms
+from qtlib.laws.solved.partial_sums import MAX_POINTS, ExactTerm, PartialSums, exact_on_grid
+from qtlib.numerics.atoms import Atoms
 from qtlib.numerics.lattice import Lattice
 from qtlib.numerics.projection import STENCIL, read_sums
+from qtlib.numerics.refinement import cautious, refine
 from qtlib.numerics.renewal_equation import Circle, march, tail_decay
+from qtlib.numerics.tolerances import AIM, SMALLEST, TIE
 
 _FEWEST_POINTS = 256
-_MOST_FOR_DENSITY = 2**14  # at a corner it gains only one bit for each doubling
+_MOST_FOR_DENSITY = 2**14  # at a kink it gains only one bit for each doubling
 _MOST_TO_MARCH = 20_000  # a heavy tail cannot be levelled, so the FFT would blur it
 _FAR = 1e-60
-_AIM = 3e-8
 HEAVY_JUMP = 1e-5  # lighter ones are so many that a change of grid reveals them
 
 
-class RenewalSeries:
+class RenewalSeries(Value):
     """Solves Z = F_1 + (1 - q) Z * F. Solutions are kept, so further times cost little."""
 
     def __init__(self, sums: PartialSums, q: float = 0.0) -> None:
         self.sums, self._q = sums, q
-        self._octaves: dict[int, _Octave] = {}
+
+    @memoised()
+    def _octave(self, number: int) -> "_Octave":
+        return _Octave(self.sums, self._q, 2.0**number)
 
     def evaluate(
         self, t: Floats, kind: Kind = "cdf", *, slope: bool = False
@@ -54,10 +63,8 @@ class RenewalSeries:
             values[t == 0], errors[t == 0] = (high if kind == "cdf" else low)[t == 0], 0
         numbers = np.frexp(np.minimum(t, 1e300))[1]
         for number in np.unique(numbers[wanted]).tolist():
-            if number not in self._octaves:
-                self._octaves[number] = _Octave(self.sums, self._q, 2.0**number)
             here = wanted & (numbers == number)
-            found, doubts = self._octaves[number].evaluate(np.minimum(t[here], 1e300), kind, slope)
+            found, doubts = self._octave(number).evaluate(np.minimum(t[here], 1e300), kind, slope)
             values[here], errors[here] = found, doubts if slope else np.fmin(doubts, errors[here])
             if kind == "sf" and not slope and (np.abs(found) + doubts).min() < _FAR:
                 errors[numbers > number] = _FAR  # a tail only falls, so the first term will do
@@ -72,7 +79,7 @@ class RenewalSeries:
             first, gap = (part.trimmed() for part in self.sums.on_lattice(atomic, horizon))
             if times.size * (gap.start + gap.masses.size) < 2e9:
                 return Atoms.of(times, march(first.dense(), gap, self._q), horizon)
-        terms, left_out = self.sums.sharp_terms(horizon, 1 - self._q)
+        terms, left_out = self.sums.exact_terms(horizon, 1 - self._q)
         return None if left_out else _weighted_sum(terms, self._q).none
 
     def _bounds(self, t: Floats, kind: Kind) -> tuple[Floats, Floats]:
@@ -87,9 +94,9 @@ class RenewalSeries:
         return first.cdf(reach), first.cdf(reach) / np.maximum(stop, 1e-305)
 
 
-def _weighted_sum(terms: list[SharpTerm], q: float) -> SharpTerm:
+def _weighted_sum(terms: list[ExactTerm], q: float) -> ExactTerm:
     weights = (1 - q) ** np.arange(len(terms), dtype=np.float64)
-    return SharpTerm(*(Atoms.mix(list(parts), weights) for parts in zip(*terms, strict=True)))
+    return ExactTerm(*(Atoms.mix(list(parts), weights) for parts in zip(*terms, strict=True)))
 
 
 @dataclass
@@ -99,14 +106,13 @@ class _Octave:
     sums: PartialSums
     q: float
     horizon: float
-    _solved: dict[tuple[Kind, int], Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._lattice_step = self.sums.lattice_step(self.horizon)
         if self._lattice_step is None:
-            terms, self._jump_left_out = self.sums.sharp_terms(self.horizon, 1 - self.q)
-            self._sharp, self._terms = _weighted_sum(terms, self.q), len(terms)
-            # Each sharp term is one more pass over the grid.
+            terms, self._jump_left_out = self.sums.exact_terms(self.horizon, 1 - self.q)
+            self._exact, self._terms = _weighted_sum(terms, self.q), len(terms)
+            # Each exact term is one more pass over the grid.
             self._most = MAX_POINTS >> min(ceil(log2(self._terms) / 2), 5)
             needed = self.horizon / max(self.sums.safe_step(self.horizon / 2), 1e-300)
             if self.q * self.horizon > 200 * self.sums.typical_gap(self.horizon):
@@ -119,23 +125,24 @@ class _Octave:
             # Shed the last bits, which are the FFT's, so that five whole gaps count as 5.
             digits, exponents = np.frexp(self._solution(kind, 0)[places])
             return np.ldexp(np.rint(digits * 2**36) / 2**36, exponents) * (not slope), 0 * t
-        exact = self.sums.sharp_value("pdf" if slope else kind, self._sharp, t)
-        if kind == "cdf" and not (self.sums.gap.smooth_mass or self._jump_left_out):
+        exact = self.sums.exact_value("pdf" if slope else kind, self._exact, t)
+        if kind == "cdf" and not (self.sums.gap.continuous_mass or self._jump_left_out):
             return exact, 0 * t
-        values, errors, changes = np.full((3, t.size), np.inf)
-        open_, points = np.arange(t.size), self._fewest
-        most = min(self._most, max(4 * points, _MOST_FOR_DENSITY)) if slope else self._most
-        while open_.size and points <= most:
-            finer = exact[open_] + self._read(t[open_], kind, slope, points)
-            with np.errstate(invalid="ignore"):
-                change = np.abs(finer - values[open_])
-            # One small change may be luck, so the one before it counts too.
-            errors[open_] = np.maximum(change, changes[open_] / 16)
-            values[open_], changes[open_] = finer, change
-            size = np.where(np.isfinite(finer), np.abs(finer), 0)
-            rough = slope or self.sums.is_atomic  # these converge slowly, so ask less of them
-            aim = 10 * _AIM * size if rough else _AIM * np.minimum(size, 1 + size / 1000)
-            open_, points = open_[~(errors[open_] <= aim + _AIM * SMALLEST)], 2 * points
+        most = min(self._most, max(4 * self._fewest, _MOST_FOR_DENSITY)) if slope else self._most
+        slow = slope or self.sums.is_atomic  # these converge slowly, so ask less of them
+
+        def allowed(size: Floats, _: Any) -> Any:
+            return (
+                0.6 * AIM * ((10 * size if slow else np.minimum(size, 1 + size / 1000)) + SMALLEST)
+            )
+
+        values, errors = refine(
+            lambda level, i: exact[i] + self._read(t[i], kind, slope, self._fewest << level),
+            range((most // self._fewest).bit_length()),
+            np.zeros(t.size),
+            error=cautious,
+            allowed=allowed,
+        )
         if self._jump_left_out > HEAVY_JUMP:
             errors = np.maximum(errors, self._jump_left_out / 2)
         return values, errors
@@ -145,17 +152,14 @@ class _Octave:
         scale = (1 if kind == "cdf" else -1) / step if slope else 1
         return scale * read_sums(self._solution(kind, points), t / step, slope=slope)
 
+    @memoised()
     def _solution(self, kind: Kind, points: int) -> Floats:
-        """Running sums, or tails, on a lattice or a grid. A grid's lack the sharp terms."""
-        if (kind, points) not in self._solved:
-            parts: list[Lattice] = []
-            if self._lattice_step is None:
-                parts = self.sums.on_grid(self.horizon / points, points + STENCIL)
-                first, gap = parts[0] + parts[1], parts[2] + parts[3]
-            else:
-                first, gap = self.sums.on_lattice(self._lattice_step, self.horizon)
-            self._solved[kind, points] = self._solve(kind, first, gap, parts)
-        return self._solved[kind, points]
+        """Running sums, or tails, on a lattice or a grid. A grid's lack the exact terms."""
+        if self._lattice_step is not None:
+            first, gap = self.sums.on_lattice(self._lattice_step, self.horizon)
+            return self._solve(kind, first, gap, [])
+        parts = self.sums.on_grid(self.horizon / points, points + STENCIL)
+        return self._solve(kind, parts[0] + parts[1], parts[2] + parts[3], parts)
 
     def _solve(self, kind: Kind, first: Lattice, gap: Lattice, parts: list[Lattice]) -> Floats:
         q = self.q
@@ -167,9 +171,9 @@ class _Octave:
         forcing = opening.tails + (1 - q) / q * later.tails if kind == "sf" else opening.masses
         whole = forcing / circle.divisor(later, q)
         if parts:
-            sharp = iter([opening])
+            listed = iter([opening])
             if self._terms > 1:
-                sharp = sharp_on_grid([circle.spectrum(part) for part in parts])
-            for n, term in zip(range(self._terms), sharp, strict=False):
+                listed = exact_on_grid([circle.spectrum(part) for part in parts])
+            for n, term in zip(range(self._terms), listed, strict=False):
                 whole -= (1 - q) ** n * (term.tails if kind == "sf" else term.masses)
         return circle.sequence(whole if kind == "sf" else whole / circle.one_minus_z)

@@ -1,36 +1,39 @@
-"""The time from t to the next renewal."""
+"""The residual life of a renewal process: the time from t to the next renewal.
 
-import warnings
+Each probability is one adaptive integral of the renewal function; for hundreds of points, those
+integrals are interpolated. Gnedenko and Kovalenko, section 2.7.6.
+"""
+
 from collections.abc import Callable
 from functools import cached_property
 from math import inf
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from qtlib import _checks as check
-from qtlib._errors import AccuracyWarning
+from qtlib._errors import quietly
 from qtlib._types import Floats
-from qtlib.laws.base import Law, typical_size
-from qtlib.laws.equilibrium import Equilibrium
-from qtlib.numerics.adaptive import Panels, resolve
-from qtlib.numerics.atoms import TIE, Atoms
-from qtlib.numerics.bisection import first_true
+from qtlib._value import memoised
+from qtlib.laws.base import Law, landmarks, typical_size
+from qtlib.laws.derived import Equilibrium
+from qtlib.laws.solved.base import ComputedLaw
+from qtlib.numerics.atoms import Atoms
+from qtlib.numerics.piecewise import Piecewise, resolve, resolve_tail
+from qtlib.numerics.search import first_true
+from qtlib.numerics.tolerances import TIE
 
 _MAX_PAIRS = 2e7
 _MANY = 500  # for more points than this, it is quicker to interpolate the tail
 
 
-class ResidualLife(Law):
+class ResidualLife(ComputedLaw):
     """The wait from `t` to the first renewal after it.
 
     `renewals` is the renewal function H, and `jumps` gives its jumps up to t. A gap X that began
     by time t is still running at t + x if it began after t + x - X, so
     P(R > x) = P(X_1 > t + x) + E[H(t) - H(t + x - X); X > x].
     """
-
-    _noise = 1e-7
 
     def __init__(
         self,
@@ -86,37 +89,28 @@ class ResidualLife(Law):
         digits = 13 - int(np.log10(max(self._t, merged.values.min(initial=1e300)))) - 1
         return np.round(merged.values - self._t, min(digits, 300)), merged.masses
 
-    def _sf(self, x: Floats) -> Any:
+    def _estimate(self, x: Floats, upper: bool) -> tuple[Floats, Floats]:
         if x.size > _MANY:
-            return self._sketched_sf(x)
-        return np.array([self._one_tail(point) for point in x])
+            return self._sketched_sf(x) if upper else 1 - self._sketched_sf(x), 0 * x
+        values = np.array([self._one_tail(point) for point in x])
+        if not upper:
+            values = 1 - values
+            values[values < 0.01] = [self._one_head(point) for point in x[values < 0.01]]
+        return values, 0 * x
 
-    def _cdf(self, x: Floats) -> Any:
-        heads = 1 - self._sf(x)
-        if x.size <= _MANY:
-            heads[heads < 0.01] = [self._one_head(point) for point in x[heads < 0.01]]
-        return heads
+    def _search(self, q: Floats, upper: bool) -> Floats:
+        if q.size <= 20:
+            return super()._search(q, upper)
+        tails = q if upper else 1 - q
+        return first_true(lambda x: self._sketched_sf(x) <= tails, 0.0, self._far, q.size)
 
-    def _isf(self, q: Floats) -> Floats:
-        if q.size > 20:
-            return first_true(lambda x: self._sketched_sf(x) <= q, 0.0, self._far, q.size)
-        return np.array([self._root(lambda x, q=level: q - self.sf(x)) for level in q])  # type: ignore[misc]
+    def _first_step(self) -> float:
+        return typical_size(self._gap)
 
-    def _ppf(self, q: Floats) -> Floats:
-        if q.size > 20:
-            return self._isf(1 - q)
-        return np.array([self._root(lambda x, q=level: self.cdf(x) - q) for level in q])  # type: ignore[misc]
+    def _nearby_atoms(self, most: float) -> Floats:
+        return self.listed_atoms[0] if self.listed_atoms else np.zeros(0)
 
-    def _root(self, rising: Callable[[float], float]) -> float:
-        """Brent's method, since each value is an integral and bisection would need sixty."""
-        high = typical_size(self._gap)
-        while rising(high) < 0 and high < 1e290:
-            high *= 4
-        root = float(brentq(rising, 0, high, xtol=1e-300, rtol=1e-10, maxiter=500, disp=False))
-        values = (self.listed_atoms or (np.zeros(0),))[0]
-        near = values[np.abs(values - root) <= 1e-9 * (root + 1e-3 * self._t)]
-        return float(near[0]) if near.size else root
-
+    @memoised(100)
     def _one_tail(self, x: float) -> float:
         end = (self._t + x) * (1 + TIE)
         running = self._over_gap(
@@ -124,6 +118,7 @@ class ResidualLife(Law):
         )
         return float(self._first.sf(end) + running + self._by_now * self._gap.sf(end))
 
+    @memoised(100)
     def _one_head(self, x: float) -> float:
         now, end = self._t * (1 + TIE), (self._t + x) * (1 + TIE)
         ended = self._over_gap(
@@ -139,11 +134,9 @@ class ResidualLife(Law):
         within = (lengths > cuts[0]) & (lengths <= cuts[-1])
         total = float(chances[within] @ f(lengths[within]))
         if chances.sum() < 1 - 1e-12 and cuts[0] < cuts[-1] < inf:
-            hints = np.append(self._gap._landmarks, cuts)
+            hints = np.append(landmarks(self._gap), cuts)
             marks = np.array([cuts[0], cuts[-1]])
-            with warnings.catch_warnings():
-                # A density from a grid is doubtful only at corners, which carry no weight here.
-                warnings.filterwarnings("ignore", "the density", AccuracyWarning)
+            with quietly():  # a density from a grid is doubtful only at kinks, which weigh nothing
                 panels = resolve(
                     lambda x: f(x) * self._gap.pdf(x), marks, hints, 1e-8, floor + 1e-300
                 )
@@ -154,8 +147,10 @@ class ResidualLife(Law):
         """Twice the integral of f(y) E max(X - y, 0) over y from 0 to t."""
         if not (law.mean() and self._t):
             return 0.0
-        rest = Equilibrium(law)
-        panels = resolve(lambda y: f(y) * rest.sf(y), np.array([0, self._t]), law._landmarks, 1e-10)
+        residual = Equilibrium(law)
+        panels = resolve(
+            lambda y: f(y) * residual.sf(y), np.array([0, self._t]), landmarks(law), 1e-10
+        )
         return 2 * law.mean() * float(panels.integrals.sum())
 
     def _h(self, times: Floats) -> Floats:
@@ -171,16 +166,14 @@ class ResidualLife(Law):
         return float(max(self._gap.isf(rare), self._first.isf(rare) - self._t))
 
     @cached_property
-    def _sketch(self) -> Panels:
-        """The tail as a polynomial on each of many panels, indexed by minus x."""
-        marks = np.concatenate([self._gap._landmarks, self._first._landmarks - self._t])
+    def _sketch(self) -> Piecewise:
+        """The tail as a polynomial on each of many panels."""
+        marks = np.concatenate([landmarks(self._gap), landmarks(self._first) - self._t])
         marks = np.union1d(np.append(marks, self.atoms()[0]).clip(0, self._far), [0, self._far])
-        check.count("the number of corners in this residual life", marks.size, maximum=1000)
+        check.size("the number of kinks in this residual life", marks.size, 1000)
 
-        def tail(x: Floats) -> Floats:
-            return np.array([self._one_tail(-point) for point in x])
-
-        return resolve(tail, -marks[::-1], tolerance=self._noise, floor=1e-22 * self._gap.isf(1e-3))
+        tail = np.vectorize(self._one_tail)
+        return resolve_tail(tail, marks, tolerance=1e-7, floor=1e-22 * self._gap.isf(1e-3))
 
     def _sketched_sf(self, x: Floats) -> Any:
-        return np.where(x < self._far, self._sketch.at(-np.minimum(x * (1 + TIE), self._far)), 0.0)
+        return np.where(x < self._far, self._sketch(x * (1 + TIE)), 0.0)

@@ -10,8 +10,8 @@ every period. The book's page on polynomial time proves this.
 import math
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import linalg, optimize, special
 
 from qtlib._types import Floats
 from qtlib.numerics.poisson import log_poisson, poisson_pmf
@@ -19,7 +19,7 @@ from qtlib.numerics.poisson import log_poisson, poisson_pmf
 Complexes = NDArray[np.complex128]
 
 _ALIASING = 1e-11  # weight of the later periods that fold onto each Fourier coefficient
-_BLOCK = 16  # columns eliminated between matrix products
+_COLUMNS = 16  # columns eliminated between matrix products
 _BATCH_ENTRIES = 200_000  # complex entries held at once, unless one offset alone needs more
 
 
@@ -34,11 +34,11 @@ def decay_rate_from_roots(load: float, level: int) -> float:
 
     def excess(rate: float) -> float:
         argument = -load / level * math.exp((rate - load) / level) * turns
-        return rate - load + level * float(special.lambertw(argument).real.sum())
+        return rate - load + level * float(scipy.special.lambertw(argument).real.sum())
 
     if excess(0.0) >= 0:
         return 0.0
-    return float(optimize.brentq(excess, 0.0, load, xtol=1e-16, rtol=1e-15))
+    return float(scipy.optimize.brentq(excess, 0.0, load, xtol=1e-16, rtol=1e-15))
 
 
 def log_survival_and_hazard(
@@ -65,7 +65,7 @@ def log_survival_and_hazard(
     size = _largest_label(load, level, periods, float(offsets.min()), rate) + 1
     beyond = log_poisson(level + np.arange(size), mean)
     band = (int(np.count_nonzero(beyond > beyond[0] + math.log(1e-17))), level)
-    batch = max(1, _BATCH_ENTRIES // (z.size * (band[0] + _BLOCK) * (level + _BLOCK)))
+    batch = max(1, _BATCH_ENTRIES // (z.size * (band[0] + _COLUMNS) * (level + _COLUMNS)))
     sums = []
     for start in range(0, offsets.size, batch):
         steps = np.array([_step_matrix(mean, level, s, size) for s in offsets[start:][:batch]])
@@ -92,7 +92,7 @@ def _step_matrix(mean: float, level: int, offset: float, size: int) -> Floats:
     early = poisson_pmf(np.arange(level + size), mean * offset)
     late = poisson_pmf(labels, mean * (1 - offset))
     first_part = np.pad(early, (size, 0))[size + level + labels[:, None] - labels]
-    second_part = linalg.toeplitz(late, np.zeros(size))
+    second_part = scipy.linalg.toeplitz(late, np.zeros(size))
     steps: Floats = second_part[:, 1:] @ first_part[1:]
     steps[0] = first_part[0]
     return steps
@@ -110,8 +110,8 @@ def _sum_minors(steps: Floats, z: Complexes, band: tuple[int, int], discount: fl
     minor = np.full(entry.shape[:-1], discount, dtype=complex)
     total, brink = minor * entry[..., 1], np.zeros_like(minor)
     carried = np.zeros((*minor.shape, 0, 0), dtype=complex)
-    for start in range(1, size - 1, _BLOCK):
-        width = min(_BLOCK, size - 1 - start)
+    for start in range(1, size - 1, _COLUMNS):
+        width = min(_COLUMNS, size - 1 - start)
         rows, columns = slice(start, start + width + below), slice(start, start + width + above)
         window = z[:, None, None] * steps[:, None, rows, columns]
         window[..., : carried.shape[-2], : carried.shape[-1]] = carried

@@ -1,37 +1,36 @@
 """The first time that K customers are present in the M/D/∞ queue (Jansen, 1996)."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from qtlib import _checks as check
-from qtlib._errors import AccuracyWarning
+from qtlib._errors import warn
 from qtlib._model import Checked, immutable
 from qtlib._types import Floats, Seed, Values
 from qtlib.laws.base import Law
 from qtlib.numerics.poisson import poisson_pmf
+from qtlib.numerics.tolerances import PROMISED
 from qtlib.queues.first_entrance.hazard import HazardCurve, first_period_cumulative, hazard_curve
-from qtlib.queues.first_entrance.paths import MOST_TERMS, path_sum, too_many_terms
+from qtlib.queues.first_entrance.paths import MAX_TERMS, path_sum, too_many_terms
 from qtlib.queues.first_entrance.simulation import simulate_runs
 from qtlib.simulation.sample import Sample
 
 HIGHEST_LEVEL = 200
 _RAREST = 1e-290  # the smallest chance of K arrivals in one service time that floats can work with
-_TOLERANCE = 1e-6
-_NEGLIGIBLE = 45.0  # survival below exp(-45) changes no moment and leaves the cdf at 1
+_SPENT = 45.0  # survival below exp(-45) changes no moment and leaves the cdf at 1
 
 
 def first_entrance_time(
     *, arrival_rate: float, service_time: float, level: int
 ) -> "FirstEntranceTime":
-    """The law of the first time that `level` customers are present in an M/D/∞ queue.
+    """The distribution of the first time that `level` customers are present in an M/D/∞ queue.
 
-    The queue starts empty. Equally, this is the first time that a Poisson stream puts `level`
+    The queue starts empty. Equally, this is the first time that a Poisson process puts `level`
     events inside a sliding window: the time to a false alarm.
 
     Parameters
@@ -70,7 +69,7 @@ def first_entrance_time(
 
 @immutable
 class FirstEntranceTime(Checked, Law):
-    """The law that `first_entrance_time` returns: a `Law`, with the methods below besides.
+    """What `first_entrance_time` returns: a `Law`, with the methods below besides.
 
     Examples
     --------
@@ -86,11 +85,10 @@ class FirstEntranceTime(Checked, Law):
     level: int
 
     def __post_init__(self) -> None:
-        for name in ("arrival_rate", "service_time"):
-            object.__setattr__(self, name, check.positive(name, getattr(self, name)))
-        object.__setattr__(self, "level", check.count("level", self.level, 1, HIGHEST_LEVEL))
+        self._check(arrival_rate=check.positive, service_time=check.positive)
+        self._store(level=check.count("level", self.level, 1, HIGHEST_LEVEL))
         load = check.positive("arrival_rate * service_time", self._load)
-        if special.gammainc(self.level, load) < _RAREST:
+        if scipy.special.gammainc(self.level, load) < _RAREST:
             raise ValueError(
                 f"level={self.level} is out of reach at a load of {load:g}: that many arrivals in "
                 f"one service time have a probability below {_RAREST:g}, too small to compute with"
@@ -132,11 +130,11 @@ class FirstEntranceTime(Checked, Law):
             if too_many_terms(self.level, time):
                 raise ValueError(
                     f"at level {self.level}, t={time * self.service_time:g} takes more than "
-                    f"{MOST_TERMS:,} determinants; sf() has no such limit"
+                    f"{MAX_TERMS:,} determinants; sf() has no such limit"
                 )
         sums = np.array([path_sum(self._load, self.level, time) for time in periods.flat])
         values, errors = sums.reshape(-1, 2).T
-        _warn_if_inexact(errors / np.maximum(np.abs(values), 1e-300), stacklevel=3)
+        _warn_of_rounding(errors / np.maximum(np.abs(values), 1e-300))
         return check.unwrap(np.clip(values, 0, 1).reshape(periods.shape))
 
     def tail_approximation(self) -> "TailApproximation":
@@ -164,14 +162,14 @@ class FirstEntranceTime(Checked, Law):
         return Sample(lengths / self.arrival_rate)
 
     def _cdf(self, x: Floats) -> Floats:
-        if self._first_period > _NEGLIGIBLE:
+        if self._first_period > _SPENT:
             x = np.minimum(x, self.service_time)
         return -np.expm1(-self._cumulative(x))
 
     def _sf(self, x: Floats) -> Floats:
         values = np.exp(-self._cumulative(x))
         if (later := (x > self.service_time) & (values > 0)).any():
-            _warn_if_inexact(self._curve.error(x[later] / self.service_time), stacklevel=5)
+            _warn_of_rounding(self._curve.error(x[later] / self.service_time))
         return values
 
     def _pdf(self, x: Floats) -> Floats:
@@ -184,14 +182,14 @@ class FirstEntranceTime(Checked, Law):
         return values
 
     def _ppf(self, q: Floats) -> Floats:
-        return self._time_of(-np.log1p(-q), special.gammaincinv(self.level, q))
+        return self._time_of(-np.log1p(-q), scipy.special.gammaincinv(self.level, q))
 
     def _isf(self, q: Floats) -> Floats:
-        times = self._time_of(-np.log(q), special.gammainccinv(self.level, q))
+        times = self._time_of(-np.log(q), scipy.special.gammainccinv(self.level, q))
         if (later := (times > self.service_time) & (times < math.inf)).any():
             periods = times[later] / self.service_time
             errors = self._curve.error(periods) / (self._curve.hazard(periods) * periods)
-            _warn_if_inexact(errors, stacklevel=5)
+            _warn_of_rounding(errors)
         return times
 
     def _cumulative(self, x: Floats) -> Floats:
@@ -225,15 +223,15 @@ class FirstEntranceTime(Checked, Law):
     def _head_moments(self) -> tuple[float, float]:
         """The mean and the root mean square of min(T / D, 1)."""
         k, load, beyond = self.level, self._load, math.exp(-self._first_period)
-        mean = k * special.gammainc(k + 1, load) / load + beyond
-        root = math.sqrt(k * (k + 1) * special.gammainc(k + 2, load)) / load
+        mean = k * scipy.special.gammainc(k + 1, load) / load + beyond
+        root = math.sqrt(k * (k + 1) * scipy.special.gammainc(k + 2, load)) / load
         return float(mean), math.hypot(root, math.sqrt(beyond))
 
     @cached_property
     def _mean_and_cv(self) -> tuple[float, float]:
         """The mean in periods, and std / mean. Ratios keep a mean of 1e200 from overflowing."""
         head, root = self._head_moments
-        if self._first_period > _NEGLIGIBLE:
+        if self._first_period > _SPENT:
             return head, math.sqrt((root / head) ** 2 - 1)
         first, second = self._curve.moments_of_excess()
         mean = head + first / self._curve.rate
@@ -244,8 +242,7 @@ class FirstEntranceTime(Checked, Law):
     @staticmethod
     def _in_range(name: str, value: float) -> float:
         if value == math.inf:
-            message = f"the {name} is finite but exceeds the largest float; use a longer time unit"
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
+            warn(f"the {name} is finite but exceeds the largest float; use a longer time unit")
         return value
 
 
@@ -278,8 +275,7 @@ class TailApproximation:
             return check.unwrap(self.coefficient * np.exp(-self.rate * check.array("t", t, low=0)))
 
 
-def _warn_if_inexact(errors: Floats, stacklevel: int) -> None:
-    if (worst := errors.max(initial=0)) > _TOLERANCE:
+def _warn_of_rounding(errors: Floats) -> None:
+    if (worst := errors.max(initial=0)) > PROMISED:
         size = f"about {worst:.0e} of the result" if worst < 0.1 else "as large as the result"
-        message = f"this far into the tail the rounding error may be {size}"
-        warnings.warn(message, AccuracyWarning, stacklevel=stacklevel)
+        warn(f"this far into the tail the rounding error may be {size}; use decay_rate instead")

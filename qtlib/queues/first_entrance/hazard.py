@@ -9,12 +9,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import Chebyshev
-from scipy import fft, special
+import scipy
 
 from qtlib._types import Floats
+from qtlib.numerics.piecewise import Piecewise
 from qtlib.numerics.poisson import log_poisson
 from qtlib.numerics.quadrature import gauss_rule
+from qtlib.numerics.search import find_root
 from qtlib.queues.first_entrance.determinants import decay_rate_from_roots, log_survival_and_hazard
 
 _UNDERFLOW = 746.0  # exp(-H) is 0 from here on
@@ -22,42 +23,43 @@ _SETTLED = 1e-8  # distance of the hazard from its limit at which the exponentia
 _RESOLVED = 1e-9  # size of the last Chebyshev coefficients kept
 _USELESS = 1e-2  # error in H at which a period is no better than the exponential tail
 _SMALLEST_ROOT = 1e-3  # below this the root is a difference of nearly equal numbers
-_MOST_PERIODS = 64
+_MAX_PERIODS = 64
 _HIGHEST_DEGREE = 256
 
 
 @dataclass(frozen=True)
 class HazardCurve:
-    """The hazard from time 1 on: `pieces[i]` covers [i + 1, i + 2], and then it is `rate`.
+    """The hazard from time 1 on: `early` has a panel for each period, and then it is `rate`.
 
-    `starts[i]` is H(i + 1), and `errors[i]` estimates the error of H on piece i. Each has one
-    more entry, for the exponential tail.
+    `start` is H(1), and `errors[i]` estimates the error of H on panel i. It has one more entry,
+    for the exponential tail.
     """
 
-    pieces: tuple[Chebyshev, ...]
+    early: Piecewise
     rate: float
-    starts: Floats
+    start: float
     errors: Floats
 
     @property
     def end(self) -> int:
         """The time at which the exponential tail begins."""
-        return len(self.pieces) + 1
+        return self.errors.size
 
     def hazard(self, t: Floats) -> Floats:
-        values = np.full_like(t, self.rate)
-        for n, piece in enumerate(self.pieces, start=1):
-            inside = (n <= t) & (t < n + 1)
-            values[inside] = piece(t[inside] - n)
+        values, early = np.full_like(t, self.rate), t < self.end
+        values[early] = self.early(t[early])
         return values
 
     def cumulative(self, t: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            values: Floats = self.starts[-1] + self.rate * (t - self.end)
-        for n, piece in enumerate(self.pieces, start=1):
-            inside = (n <= t) & (t < n + 1)
-            values[inside] = self.starts[n - 1] + piece.integ(lbnd=0)(t[inside] - n)
+            values: Floats = self._at_end + self.rate * (t - self.end)
+        if (early := t < self.end).any():
+            values[early] = self.start + self.early.up_to(t[early])
         return values
+
+    @property
+    def _at_end(self) -> float:
+        return self.start + float(self.early.integrals.sum())
 
     def error(self, t: Floats) -> Floats:
         """The estimated error of H(t), which is the relative error of S(t)."""
@@ -66,15 +68,12 @@ class HazardCurve:
     def time_of(self, cumulative: Floats) -> Floats:
         """The inverse of `cumulative`."""
         with np.errstate(over="ignore"):
-            times: Floats = self.end + (cumulative - self.starts[-1]) / self.rate
-        grid = np.linspace(0, 1, 257)
-        for n, piece in enumerate(self.pieces, start=1):
-            inside = (self.starts[n - 1] <= cumulative) & (cumulative < self.starts[n])
-            target, integral = cumulative[inside] - self.starts[n - 1], piece.integ(lbnd=0)
-            s = np.interp(target, integral(grid), grid)
-            for _ in range(3):  # Newton's method, from a start already good to four digits
-                s -= (integral(s) - target) / piece(s)
-            times[inside] = n + s
+            times: Floats = self.end + (cumulative - self._at_end) / self.rate
+        if (early := times < self.end).any():
+            ends = np.ones(early.sum()), np.full(early.sum(), float(self.end))
+            times[early] = find_root(
+                lambda t, h: self.cumulative(t) / h - 1, ends, cumulative[early]
+            ).x
         return times
 
     def area(self, periods: int) -> float:
@@ -83,9 +82,9 @@ class HazardCurve:
 
     def moments_of_excess(self) -> tuple[float, float]:
         """E[Y] and E[Y²] for Y = rate · max(T - 1, 0), a scale on which neither overflows."""
-        excess, mass = self._quadrature(len(self.pieces))
-        tail = math.exp(-self.starts[-1])
-        weighted = self.rate * np.sum(mass * excess) + tail * len(self.pieces)
+        excess, mass = self._quadrature(self.end - 1)
+        tail = math.exp(-self._at_end)
+        weighted = self.rate * np.sum(mass * excess) + tail * (self.end - 1)
         return float(self.rate * mass.sum() + tail), float(2 * (self.rate * weighted + tail))
 
     def _quadrature(self, periods: int) -> tuple[Floats, Floats]:
@@ -97,7 +96,7 @@ class HazardCurve:
 
 def first_period_cumulative(arrivals: Floats, level: int) -> Floats:
     """H at a time in the first period, given the mean number of `arrivals` by then."""
-    cdf, sf = special.gammainc(level, arrivals), special.gammaincc(level, arrivals)
+    cdf, sf = scipy.special.gammainc(level, arrivals), scipy.special.gammaincc(level, arrivals)
     with np.errstate(divide="ignore"):
         values: Floats = np.where(cdf < 0.5, -np.log1p(-cdf), -np.log(sf))
     return values
@@ -107,34 +106,41 @@ def hazard_curve(load: float, level: int) -> HazardCurve:
     """Compute the hazard on as many periods as it takes to settle."""
     start = float(first_period_cumulative(np.array(load), level))
     if level == 1:
-        return HazardCurve((), load, np.array([load]), np.zeros(1))
+        return HazardCurve(_by_period([]), load, load, np.zeros(1))
     rate = decay_rate_from_roots(load, level)
     if start > _UNDERFLOW:
-        return HazardCurve((), rate, np.array([math.inf]), np.zeros(1))
+        return HazardCurve(_by_period([]), rate, math.inf, np.zeros(1))
 
     periods, rate = _periods_to_settle(load, level, rate, start)
-    pieces: list[Chebyshev] = []
-    starts, errors = [start], []
+    pieces, errors, so_far = [], [], start
     last_hazard = load * np.exp(log_poisson(level - 1, load) + start)
     for offsets, log_survival, hazard in _resolve_periods(load, level, periods):
-        piece = Chebyshev(_coefficients(hazard), domain=[0, 1])
-        cumulative = starts[-1] + piece.integ(lbnd=0)(offsets)
+        piece = _coefficients(hazard)
+        cumulative = so_far + _by_period([piece]).up_to(1 + offsets)
         # ln S and the hazard come from different sums, so their mismatch measures the rounding.
         error = float(np.abs(cumulative + log_survival).max())
         if not error < _USELESS:
             break
         pieces.append(piece)
-        starts.append(float(cumulative[-1]))
+        so_far = float(cumulative[-1])
         errors.append(error)
         last_hazard = hazard
     errors.append(max(errors, default=0.0) + float(np.abs(last_hazard - rate).max()))
-    return HazardCurve(tuple(pieces), rate, np.array(starts), np.array(errors))
+    return HazardCurve(_by_period(pieces), rate, start, np.array(errors))
+
+
+def _by_period(pieces: list[Floats]) -> Piecewise:
+    """Chebyshev series of any lengths, for the periods from time 1 on."""
+    series = np.zeros((max(map(len, pieces), default=1), len(pieces)))
+    for n, piece in enumerate(pieces):
+        series[: piece.size, n] = piece
+    return Piecewise(np.arange(len(pieces) + 1.0) + 1, series)
 
 
 def _periods_to_settle(load: float, level: int, root: float, start: float) -> tuple[int, float]:
     """How many periods after the first need computing, and the hazard beyond them."""
     until_underflow = math.ceil((_UNDERFLOW - start) / max(root, 1.0)) + 1
-    most, periods = min(until_underflow, _MOST_PERIODS), 4
+    most, periods = min(until_underflow, _MAX_PERIODS), 4
     while True:
         periods = min(periods, most)
         hazard = log_survival_and_hazard(load, level, periods, np.ones(1))[1][:, 0]
@@ -182,6 +188,6 @@ def _points(degree: int) -> Floats:
 
 def _coefficients(values: Floats) -> Floats:
     """The Chebyshev series through values at `_points`."""
-    series: Floats = fft.dct(values[::-1], type=1) / (values.size - 1)
+    series: Floats = scipy.fft.dct(values[::-1], type=1) / (values.size - 1)
     series[[0, -1]] /= 2
     return series

@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import stats
 
 from qtlib._types import Floats
+from qtlib.numerics.poisson import poisson_pmf
 
 Integers = NDArray[np.int64]
 
-MOST_TERMS = 1_000_000
+MAX_TERMS = 1_000_000
 _BATCH = 10_000
 
 
@@ -44,16 +44,16 @@ def path_sum(load: float, level: int, time: float) -> tuple[float, float]:
 
 
 def too_many_terms(level: int, time: float) -> bool:
-    """Whether the sum for S(time) has more than `MOST_TERMS` terms."""
+    """Whether the sum for S(time) has more than `MAX_TERMS` terms."""
     level = max(level, 2)  # level 1 has a single term, but its order grows with time
-    if time * math.log(level) > math.log(MOST_TERMS * level):
+    if time * math.log(level) > math.log(MAX_TERMS * level):
         return True
     if time % 1 == 0:
-        return bool(level ** int(time) > MOST_TERMS)
+        return bool(level ** int(time) > MAX_TERMS)
     by_last_count = np.ones(level)
     for _ in range(2 * int(time)):
         by_last_count = np.cumsum(by_last_count)[::-1]
-    return bool(by_last_count.sum() > MOST_TERMS)
+    return bool(by_last_count.sum() > MAX_TERMS)
 
 
 def _counts_in_parts(level: int, parts: int) -> NDArray[np.int16]:
@@ -68,7 +68,7 @@ def _counts_in_parts(level: int, parts: int) -> NDArray[np.int16]:
 def _determinants(mean: float, starts: Integers, ends: Integers) -> Floats:
     """det[p(start_i - end_j)] for each row of starts and ends, by two orders of elimination."""
     jumps = starts[:, :, None] - ends[:, None, :]
-    pmf = stats.poisson.pmf(np.arange(-1, jumps.max(initial=0) + 1), mean)
+    pmf = np.append(0, poisson_pmf(np.arange(jumps.max(initial=0) + 1), mean))
     matrices = pmf[np.maximum(jumps, -1) + 1]
     with np.errstate(divide="ignore"):  # a determinant that underflows is rightly 0
         return np.array([np.linalg.det(matrices), np.linalg.det(matrices.mT)])

@@ -1,15 +1,15 @@
 """Runs of the M/D/∞ queue from empty until K customers are present."""
 
-import re
-
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import stats
 
+from qtlib import _checks as check
 from qtlib._types import Floats
+from qtlib.simulation._jit import jit
 
-MOST_RUNS = 100_000_000
-MOST_ARRIVALS = 10**10
+MAX_RUNS = 100_000_000
+MAX_ARRIVALS = 10**10
 _CHUNK = 2**16  # arrivals drawn at once: few enough to stay in the cache
 
 
@@ -19,7 +19,7 @@ def fewest_mean_arrivals(load: float, level: int) -> float:
     An arrival finds K - 1 others with probability at most p = P(Poisson(load) ≥ K - 1), so a run
     outlasts time t with probability at least 1 - λpt, and its mean length is at least 1 / (2λp).
     """
-    return max(level, 0.5 / max(float(stats.poisson.sf(level - 2, load)), 1e-300))
+    return max(level, 0.5 / max(float(scipy.special.gammainc(level - 1, load)), 1e-300))
 
 
 def simulate_runs(
@@ -27,16 +27,13 @@ def simulate_runs(
 ) -> tuple[Floats, NDArray[np.int64]]:
     """The length of each run, in mean gaps between arrivals, and its number of arrivals.
 
-    One long Poisson stream is cut into runs. An arrival ends a run if the arrival K - 1 places
+    One long Poisson process is cut into runs. An arrival ends a run if the arrival K - 1 places
     before it belongs to the same run and is still in service.
     """
-    work = runs * fewest_mean_arrivals(load, level)
-    if runs > MOST_RUNS or work > MOST_ARRIVALS:
-        raise ValueError(
-            f"runs={runs:,} to level {level} would take over {work:.1e} arrivals; the limits are "
-            f"{MOST_RUNS:.0e} runs and {MOST_ARRIVALS:.0e} arrivals. Ask for fewer runs, or draw "
-            "from the exact law with rvs()"
-        )
+    remedy = "ask for fewer runs, or draw from the exact distribution with rvs()"
+    check.size("runs", runs, MAX_RUNS, remedy)
+    least = runs * fewest_mean_arrivals(load, level)
+    check.size(f"the least number of arrivals in {runs:,} runs", least, MAX_ARRIVALS, remedy)
     lengths, arrivals = np.empty(runs), np.empty(runs, dtype=np.int64)
     padded = np.zeros(level + _CHUNK + 1)  # a run may begin just past the end of a chunk
     gaps = padded[:-1]  # the last K gaps of the previous chunk, then the fresh ones
@@ -46,8 +43,9 @@ def simulate_runs(
         gaps[:level] = gaps[-level:]
         rng.standard_exponential(out=fresh)
         first = max(last + level, 0)
-        crowded = _moving_sums(gaps, level - 1)[-_CHUNK:][first:] < load
-        cuts = np.append(last, first + _spaced_out(crowded, level)[: runs - done])
+        crowded = np.flatnonzero(_moving_sums(gaps, level - 1)[-_CHUNK:][first:] < load)
+        ends = crowded[: _keep_spaced_out(crowded, level)]
+        cuts = np.append(last, first + ends[: runs - done])
         spans = np.add.reduceat(padded[level:], np.maximum(cuts + 1, 0))
         spans[0] += elapsed
         found = slice(done, done + cuts.size - 1)
@@ -56,16 +54,15 @@ def simulate_runs(
     return lengths, arrivals
 
 
-def _spaced_out(flags: NDArray[np.bool_], spacing: int) -> NDArray[np.intp]:
-    """The first true position, the first at least `spacing` after that, and so on.
-
-    numpy cannot vectorise this, but it is how a regular expression finds matches that do not
-    overlap: here each true byte swallows the `spacing - 1` bytes after it.
-    """
-    blank = bytes(spacing - 1)
-    pattern = rb"(?s)\x01.{%d}" % len(blank)
-    kept = re.sub(pattern, b"\x01" + blank, flags.tobytes() + blank)
-    return np.flatnonzero(np.frombuffer(kept, dtype=bool))
+@jit
+def _keep_spaced_out(places: NDArray[np.intp], spacing: int) -> int:
+    """Keep the first place, the first at least `spacing` after that, and so on; count them."""
+    kept = earliest = 0
+    for i in range(len(places)):
+        if places[i] >= earliest:
+            places[kept], earliest = places[i], places[i] + spacing
+            kept += 1
+    return kept
 
 
 def _moving_sums(gaps: Floats, width: int) -> Floats:

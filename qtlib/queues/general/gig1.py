@@ -23,7 +23,7 @@ class GIG1(SingleServer):
 
     Parameters
     ----------
-    interarrival, service : law
+    interarrival, service : distribution
         The time between arrivals, and the time that one service takes.
 
     Notes

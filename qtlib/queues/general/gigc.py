@@ -17,7 +17,7 @@ class GIGc(Queue):
 
     Parameters
     ----------
-    interarrival, service : law
+    interarrival, service : distribution
         The time between arrivals, and the time that one service takes.
     servers : int or inf
         Number of servers.

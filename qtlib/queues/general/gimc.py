@@ -5,7 +5,7 @@ from functools import cached_property
 from math import exp, log, log1p
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from qtlib import _checks as check
 from qtlib import formulas
@@ -21,7 +21,7 @@ from qtlib.laws.transforms import escape_rate
 from qtlib.processes._during import during
 from qtlib.queues.base import Queue
 
-_MOST_SERVERS = 3000
+_MAX_SERVERS = 3000
 
 
 @immutable
@@ -30,7 +30,7 @@ class GIMc(Queue):
 
     Parameters
     ----------
-    interarrival : law
+    interarrival : distribution
         The time between arrivals: any distribution with a finite mean above 0.
     service_rate : float
         Services that one busy server completes in a unit of time.
@@ -56,7 +56,7 @@ class GIMc(Queue):
 
     def __post_init__(self) -> None:
         self._check(interarrival=as_duration, service_rate=check.positive)
-        self._store(servers=check.count("servers", self.servers, 1, _MOST_SERVERS))
+        self._store(servers=check.count("servers", self.servers, 1, _MAX_SERVERS))
         check.positive("the mean of interarrival", self.interarrival.mean())
 
     @property
@@ -128,7 +128,7 @@ class GIMc(Queue):
         c = self.servers
         deaths = np.append(self.service_rate * np.arange(1, c), self._clearing_rate)
         starts = np.eye(c + 1)[np.minimum(np.arange(1, c + 2), c)]
-        rates = sparse.diags_array(deaths, offsets=-1, format="csr")
+        rates = scipy.sparse.diags_array(deaths, offsets=-1, format="csr")
         return during(rates, np.zeros(c + 1), starts, self.interarrival)
 
     @cached_property

@@ -1,29 +1,32 @@
-"""Lindley's walk on lattices, and the passage from lattices to the laws themselves.
+"""Lindley's recursion W' = max(W + S - A, 0) on lattices, and the passage to the limit.
 
-Two things are approximate, and each is varied until it no longer matters. Times are *capped*, and
-a result is accepted when a longer cap gives the same. Times are *rounded* at random to the two
-nearest lattice points, which keeps their mean, and the step is extrapolated to 0. Laws that
-already share a lattice are not rounded.
+`random_walk` solves it on one lattice. Gnedenko and Kovalenko, section 5.1. Two things are
+approximate, and each is varied until it no longer matters.
+
+1. Times are truncated at a cap. A result is accepted when a longer cap gives the same.
+2. Times are rounded at random to the two nearest lattice points, which keeps their mean. The step
+   is taken to 0 by Richardson extrapolation. Times that already share a lattice are not rounded.
 """
 
 from collections.abc import Callable
-from functools import cache
 from math import ceil, inf, log2
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qtlib._types import Floats
+from qtlib._value import Value, memoised
 from qtlib.laws.base import Law
-from qtlib.laws.panels import smooth_edges
+from qtlib.laws.tail import smooth_edges
 from qtlib.numerics.atoms import common_step
 from qtlib.numerics.quadrature import gauss_rule, integrate_panels
-from qtlib.numerics.random_walk import Jump, Tail
+from qtlib.numerics.random_walk import LatticeLaw, Tail
+from qtlib.numerics.refinement import last_change, refine
 
 _AIM = 2e-7
 _LEVELS = 5  # the fewest halvings that give two extrapolations to compare
 _STENCIL = 6
-_NEGLIGIBLE = -80.0  # the logarithm of a probability
+_LOG_LAST_TAIL = -80.0
 
 
 class Grid(NamedTuple):
@@ -39,7 +42,7 @@ class Grid(NamedTuple):
 Question = Callable[[Grid, Any], tuple[Floats, Floats]]
 
 
-class Grids:
+class Grids(Value):
     """The lattices for one pair of laws. Both are moved down by `shift`, which leaves the steps."""
 
     def __init__(self, gap: Law, service: Law) -> None:
@@ -52,7 +55,7 @@ class Grids:
         marks = np.concatenate([np.append(law.atoms()[0], law.support()) for law in laws])
         marks = marks[np.isfinite(marks)]
         atomic = [law.atoms()[1].sum() > 1 - 1e-12 for law in laws]
-        # Every jump and corner of a result lies on a multiple of `unit`.
+        # Every jump and kink of a result lies on a multiple of `unit`.
         self.unit = self._unit(marks, self.scale / (2**15 if all(atomic) else 2**7))
         self.exact = all(atomic) and self.unit < inf
         spreads = [float(np.ptp(law.ppf([0.1, 0.9]))) for law in laws]
@@ -62,7 +65,6 @@ class Grids:
         else:
             step = self.unit / (1 if self.exact else 2 ** max(3, ceil(log2(self.unit / step))))
         self._step = step
-        self.jump, self.beyond = cache(self._jump), cache(self._beyond)
 
     def _unit(self, marks: Floats, finest: float) -> float:
         unit = common_step(marks, finest)
@@ -71,7 +73,8 @@ class Grids:
         whole = np.rint((marks - self.shift) / unit).astype(np.int64)
         return unit * int(np.gcd.reduce(whole)) or inf
 
-    def _jump(self, law: Law, step: float, cells: int) -> Jump:
+    @memoised()
+    def rounded(self, law: Law, step: float, cells: int) -> LatticeLaw:
         """The law capped at `cells`. Its tails are the averages of the true tail over each cell."""
         if self.exact and step == self._step:
             middles = self.shift + step * (np.arange(cells) + 0.5)
@@ -90,14 +93,15 @@ class Grids:
         masses = np.where(
             early, np.diff(heads, prepend=0, append=1), -np.diff(tails, prepend=1, append=0)
         )
-        return Jump(np.maximum(masses, 0), np.append(tails, 0))
+        return LatticeLaw(np.maximum(masses, 0), np.append(tails, 0))
 
-    def jumps(self, grid: Grid) -> tuple[Jump, Jump]:
+    def jumps(self, grid: Grid) -> tuple[LatticeLaw, LatticeLaw]:
         """The service and the gap on a grid."""
-        rise = self.jump(self.service, grid.step, grid.service_cells)
-        return rise, self.jump(self.gap, grid.step, grid.gap_cells)
+        rise = self.rounded(self.service, grid.step, grid.service_cells)
+        return rise, self.rounded(self.gap, grid.step, grid.gap_cells)
 
-    def _beyond(self, cap: float, order: int) -> float:
+    @memoised()
+    def beyond(self, cap: float, order: int) -> float:
         """What the cap takes from a moment of the (shifted) service time."""
         if cap >= self._ends[0] * (1 - 1e-9) or self.service.moment(order) == inf:
             return 0.0
@@ -137,7 +141,7 @@ class Grids:
             doubt = np.nan_to_num(np.abs(near - far), nan=inf)
             # Once the lattice has had to coarsen, a longer cap costs more than it gains.
             last = (step > 2 * self._step) & (at[todo] < cap / 4) & (doubt < 1e-3)
-            done = (doubt < _AIM / 4) | last | (near < _NEGLIGIBLE) | (cap > 1e30 * self.scale)
+            done = (doubt < _AIM / 4) | last | (near < _LOG_LAST_TAIL) | (cap > 1e30 * self.scale)
             if done.any():
                 which = todo[done]
                 levels = max(_LEVELS, int(log2(most * step / span)) + 1)
@@ -152,22 +156,17 @@ class Grids:
         self, ask: Question, which: Any, cap: float, step: float, levels: int, first_power: int
     ) -> tuple[Floats, Floats]:
         """Richardson's method, for as many halvings of the step as each result needs."""
-        logs, errors = ask(self._grid(cap, step), which)
         if self.exact and step == self._step:
-            return logs, errors
-        row, live = logs[None].copy(), np.arange(which.size)
-        for level in range(1, levels):
-            finer, rounding = ask(self._grid(cap, step / 2**level), which[live])
-            columns = [finer]
-            for power, coarser in zip(range(first_power, 5), row, strict=False):
-                columns.append(columns[-1] + (columns[-1] - coarser) / (2**power - 1))
-            errors[live] = np.abs(columns[-1] - logs[live]) + rounding
-            logs[live] = columns[-1]
-            unsettled = (level < _LEVELS - 1) | (errors[live] > _AIM) & (finer > _NEGLIGIBLE)
-            row, live = np.array(columns)[:, unsettled], live[unsettled]
-            if not live.size:
-                break
-        return logs, errors
+            return ask(self._grid(cap, step), which)
+        return refine(
+            lambda level, i: ask(self._grid(cap, step / 2**level), which[i]),
+            range(levels),
+            np.zeros(which.size),
+            error=last_change,
+            allowed=lambda size, _: np.where(size < -_LOG_LAST_TAIL, _AIM, inf),
+            powers=range(first_power, 5),
+            fewest=_LEVELS,
+        )
 
     def read(
         self, tail: Tail, step: float, x: Floats, *, left: bool, end: float
@@ -177,7 +176,7 @@ class Grids:
         nudged = position * (1 + (-1e-12 if left else 1e-12))
         if self.exact and step == self._step:
             return tail.log(np.floor(nudged)), tail.rounding(np.floor(nudged))
-        # Entry j belongs to j + 1/2. A stencil keeps clear of the cells next to a jump or corner.
+        # Entry j belongs to j + 1/2. A stencil keeps clear of the cells next to a jump or kink.
         last = np.floor(end / step + 1e-9) - _STENCIL - 1
         first, width = np.minimum(np.floor(position - 0.5) - 2, last).clip(1), self.unit / step
         if _STENCIL + 2 <= width < inf:

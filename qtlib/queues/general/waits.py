@@ -1,21 +1,23 @@
-"""The laws that GI/G/1 returns, each read from Lindley's walk on a series of lattices."""
+"""The distributions that GI/G/1 returns, each read from Lindley's recursion on `lattices`."""
 
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cached_property
 from math import inf, nan, sqrt
 from typing import Any
 
 import numpy as np
 
+from qtlib import _checks as check
 from qtlib._types import Floats
+from qtlib._value import memoised
 from qtlib.laws.base import moment_of_sum
 from qtlib.laws.solved.base import ComputedLaw
-from qtlib.numerics.accuracy import warn_if_inexact
 from qtlib.numerics.random_walk import Factorisation, Tail, maximum_after
+from qtlib.numerics.refinement import warn_if_inexact
 from qtlib.queues.general.lattices import Grid, Grids, Question
 
-_MOST_ATOMS = 200_000
+_MAX_ATOMS = 200_000
 
 
 def _tidy(end: float) -> float:
@@ -30,8 +32,11 @@ class _WalkLaw(ComputedLaw):
     _extra_moments = 1  # how many more moments the service needs than this law has
 
     def __init__(self, grids: Grids) -> None:
-        self._grids = grids
-        self._tail_on: Callable[[Grid], Any] = cache(self._tail)
+        self.grids = grids
+
+    @memoised()
+    def _tail_on(self, grid: Grid) -> Any:
+        return self._tail(grid)
 
     @abstractmethod
     def _tail(self, grid: Grid) -> Tail | None:
@@ -53,23 +58,24 @@ class _WalkLaw(ComputedLaw):
         return self._atoms
 
     def _has_moment(self, order: int) -> bool:
-        return self._grids.service.moment(order + self._extra_moments) < inf
+        return self.grids.service.moment(order + self._extra_moments) < inf
 
     def _higher_moment(self, order: int) -> float:
         return super()._higher_moment(order) if self._has_moment(order) else inf
 
-    def _typical(self) -> float:
-        return self._grids.scale
+    def _first_step(self) -> float:
+        return self.grids.scale
 
     @cached_property
     def _atoms(self) -> tuple[Floats, Floats]:
-        grids, points = self._grids, self._sure_atoms()
+        grids, points = self.grids, self._sure_atoms()
         if grids.unit < inf and grids.gap.atoms()[0].size and grids.service.atoms()[0].size:
             end = grids.scale
             while self._estimate(np.array([self._offset + end]), upper=True)[0][0] > 1e-16:
                 end *= 2
-                if end > _MOST_ATOMS * grids.unit:
-                    raise ValueError("this law has too many atoms to list; use pmf, cdf or sf")
+                check.size(
+                    "the number of atoms to list", end / grids.unit, _MAX_ATOMS, "use pmf or sf"
+                )
             points = self._offset + grids.unit * np.arange(end // grids.unit + 1)
         points = np.unique(np.clip(points, *self.support()))
         points = points[np.diff(points, append=inf) > 1e-12 * points]
@@ -79,10 +85,10 @@ class _WalkLaw(ComputedLaw):
     def _sure_atoms(self) -> Floats:
         return np.zeros(1)
 
-    def _nearby_atoms(self) -> Floats:
-        if self._grids.unit == inf:
+    def _nearby_atoms(self, most: float) -> Floats:
+        if self.grids.unit == inf:
             return self._sure_atoms()
-        return self._offset + self._grids.unit * np.arange(float(_MOST_ATOMS))
+        return self._offset + self.grids.unit * np.arange(float(_MAX_ATOMS))
 
     def _pmf(self, k: Floats) -> Floats:
         (before, error), (after, more) = self._tails(k, left=True), self._tails(k)
@@ -102,7 +108,7 @@ class _WalkLaw(ComputedLaw):
         def ask(grid: Grid, which: Any) -> tuple[Floats, Floats]:
             if (tail := self._tail_on(grid)) is None:
                 return np.full(which.size, nan), np.zeros(which.size)
-            return self._grids.read(tail, grid.step, at[which], left=left, end=high)
+            return self.grids.read(tail, grid.step, at[which], left=left, end=high)
 
         tails, errors = ~begun * 1.0, np.zeros(x.size)
         tails[inside], errors[inside] = self._answer(ask, at)
@@ -112,7 +118,7 @@ class _WalkLaw(ComputedLaw):
         return True
 
     def _answer(self, ask: Question, at: Floats) -> tuple[Floats, Floats]:
-        logs, errors = self._grids.answer(
+        logs, errors = self.grids.answer(
             ask, at, first_power=self._first_power, most=self._most, window=self._window
         )
         values = np.exp(np.minimum(logs, 700))
@@ -123,7 +129,7 @@ class _WalkLaw(ComputedLaw):
             return np.log(np.maximum([on_grid(grid)], 1e-300)), np.zeros(1)
 
         value, error = self._answer(ask, np.zeros(1))
-        warn_if_inexact("the moment of order", np.array([float(order)]), value, error)
+        warn_if_inexact("the mean" if order == 1 else "the variance", value, error)
         return float(value[0])
 
 
@@ -134,15 +140,15 @@ class StationaryWait(_WalkLaw):
     of the capped queue times the ratio of the two drifts, which is how heavy tails are reached.
     """
 
-    def __init__(self, grids: Grids) -> None:
-        super().__init__(grids)
-        self._factors = cache(lambda grid: Factorisation(*grids.jumps(grid)))
+    @memoised()
+    def _factors(self, grid: Grid) -> Factorisation:
+        return Factorisation(*self.grids.jumps(grid))
 
     def solve(self, grid: Grid) -> tuple[Factorisation, float] | None:
         """The capped walk, and the share of the probability that the cap hides."""
         walk = self._factors(grid._replace(cells=0))
         drift = grid.step * float(walk.fall.tails.sum() - walk.rise.tails.sum())
-        hidden = self._grids.beyond(grid.step * grid.service_cells, 1)
+        hidden = self.grids.beyond(grid.step * grid.service_cells, 1)
         can_rise = np.flatnonzero(walk.rise.masses)[-1] > np.flatnonzero(walk.fall.masses)[0]
         return (walk, hidden / drift) if drift > hidden and can_rise else None
 
@@ -161,7 +167,7 @@ class StationaryWait(_WalkLaw):
                 jump.masses @ np.vander(step * np.arange(jump.masses.size), 4, increasing=True)
                 for jump in (walk.rise, walk.fall)
             )
-            lost = [0.0, *(self._grids.beyond(step * grid.service_cells, n) for n in (1, 2, 3))]
+            lost = [0.0, *(self.grids.beyond(step * grid.service_cells, n) for n in (1, 2, 3))]
             fall = fall * (-1.0) ** orders
             change = _drift_cumulants(rise, fall) - _drift_cumulants(rise + lost, fall)
             return float(step**order * walk.cumulants()[order - 1] + change[order - 1])
@@ -180,8 +186,8 @@ class Sojourn(_WalkLaw):
     """The stationary wait plus a service."""
 
     def __init__(self, wait: StationaryWait) -> None:
-        super().__init__(wait._grids)
-        self._wait, self._service, self._offset = wait, wait._grids.service, wait._grids.shift
+        super().__init__(wait.grids)
+        self._wait, self._service, self._offset = wait, wait.grids.service, wait.grids.shift
 
     def support(self) -> tuple[float, float]:
         return self._service.support()[0], inf
@@ -206,11 +212,11 @@ class LadderHeight(_WalkLaw):
     _first_power = 1  # a lattice walk can tie with its record
 
     def __init__(self, wait: StationaryWait) -> None:
-        super().__init__(wait._grids)
+        super().__init__(wait.grids)
         self._wait = wait
 
     def support(self) -> tuple[float, float]:
-        return 0.0, _tidy(self._grids.service.support()[1] - self._grids.gap.support()[0])
+        return 0.0, _tidy(self.grids.service.support()[1] - self.grids.gap.support()[0])
 
     def _starts_with_atom(self) -> bool:
         return False
@@ -242,24 +248,24 @@ class TransientWait(_WalkLaw):
         self._window = max(drift, 0) * steps + grids.scale * (24 + 6 * sqrt(steps))
 
     def support(self) -> tuple[float, float]:
-        gap, service = self._grids.gap.support(), self._grids.service.support()
+        gap, service = self.grids.gap.support(), self.grids.service.support()
         low, high = max(service[0] - gap[1], 0), service[1] - gap[0]
         return _tidy(self._steps * low), _tidy(self._steps * high)
 
     def _tail(self, grid: Grid) -> Tail:
-        tail = maximum_after(self._steps, *self._grids.jumps(grid), grid.cells)
+        tail = maximum_after(self._steps, *self.grids.jumps(grid), grid.cells)
         # Past the window only a bound is known. It changes with the cap, so it is never accepted.
-        cap = self._grids.shift + grid.step * grid.cells
-        bound = abs(tail.values[grid.cells // 2]) + self._grids.service.sf(cap)
+        cap = self.grids.shift + grid.step * grid.cells
+        bound = abs(tail.values[grid.cells // 2]) + self.grids.service.sf(cap)
         return tail._replace(values=np.append(tail.values, bound))
 
     def _cumulant(self, order: int) -> float:
         def on_grid(grid: Grid) -> float:
             tails, cap = self._tail_on(grid).values[:-1], grid.step * grid.service_cells
-            mean = grid.step * tails.sum() + self._steps * self._grids.beyond(cap, 1)
+            mean = grid.step * tails.sum() + self._steps * self.grids.beyond(cap, 1)
             if order == 1:
                 return float(mean)
             square = grid.step**2 * tails @ (2 * np.arange(tails.size) + 1.0)
-            return float(square + self._steps * self._grids.beyond(cap, 2) - mean**2)
+            return float(square + self._steps * self.grids.beyond(cap, 2) - mean**2)
 
         return self._figure(order, on_grid)

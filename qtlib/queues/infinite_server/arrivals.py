@@ -1,43 +1,38 @@
-"""The batches that reach an infinite-server queue after time 0, and integrals over them."""
+"""The batches that reach an infinite-server queue after time 0, and integrals over them.
 
-import warnings
+The number present at time t is Poisson, with the mean ∫ λ(x) P(S_x > t - x) dx: Carrillo,
+Theorem 2. For a step function λ that is a sum of areas under the tail. Otherwise Gauss's rule is
+used, cut at the kinks of both factors, or adaptive quadrature if S depends on the arrival time.
+"""
+
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from qtlib._errors import AccuracyWarning
 from qtlib._types import Floats
+from qtlib._value import memoised
 from qtlib.laws.adapter import LawLike, as_duration
-from qtlib.laws.base import Law, chance_between
-from qtlib.laws.tail_area import NODES, TailArea, tail_area
-from qtlib.numerics.adaptive import Panels, crowd_towards, resolve
-from qtlib.numerics.blocks import row_blocks
+from qtlib.laws.base import Law, chance_between, landmarks
+from qtlib.laws.tail import TailArea, tail_area
+from qtlib.numerics.piecewise import resolve
 from qtlib.numerics.quadrature import gauss_rule
-from qtlib.streams.rate import Rate, StepRate
+from qtlib.numerics.refinement import warn_if_inexact
+from qtlib.numerics.tolerances import row_blocks
+from qtlib.streams.rate import Rate, StepRate, smooth_spans
 
 ServiceLike: TypeAlias = LawLike | Callable[[Any], LawLike]
 # From the service law, the arrival times and the rows' parameters to a probability.
 Kernel: TypeAlias = Callable[..., Any]
 
-_BLOCK = 200_000  # points at a time, to bound memory
+_NODES = 14  # Gauss points between two edges of the service time's tail
 
 
 def as_service(name: str, value: Any) -> Any:
     """A law, checked; or a function of the arrival time, whose laws are checked as they come."""
     varies = callable(value) and not hasattr(value, "cdf")
     return value if varies else as_duration(name, value)
-
-
-def few_panels(f: Callable[[Floats], Any], end: float, breakpoints: Floats) -> Panels:
-    """Panels of [0, end] on which f is smooth: few of them, unless a finer look finds more."""
-    marks = np.union1d(np.linspace(0, end, 5), breakpoints.clip(0, end))
-    fine = resolve(f, marks, np.append(np.linspace(0, end, 257), crowd_towards(marks)))
-    coarse = resolve(f, marks)
-    sums = np.add.reduceat(fine.integrals, np.searchsorted(fine.edges, marks[:-1]))
-    rough = np.add.reduceat(coarse.integrals, np.searchsorted(coarse.edges, marks[:-1]))
-    return coarse if np.allclose(rough, sums, rtol=1e-11, atol=0) else fine
 
 
 class Arrivals:
@@ -47,8 +42,6 @@ class Arrivals:
         self.rate, self.opens_at = rate, opens_at
         self._service = as_service("service", service)
         self.varies = not isinstance(self._service, Law)
-        self.law_at = lru_cache(maxsize=20_000)(self._law_at)
-        self.rate_edges = lru_cache(maxsize=8)(self._rate_edges)
         self.first_law: Law = self.law_at(0.0) if self.varies else self._service
 
     @cached_property
@@ -71,7 +64,7 @@ class Arrivals:
         steps = self.rate.breakpoints
         steps = np.union1d(steps[(steps > opening) & (steps < s.max(initial=0))], opening)
         levels, ends = self.rate(steps), np.append(steps, np.inf)
-        for rows in row_blocks(s.size, ends.size, _BLOCK):
+        for rows in row_blocks(s.size, ends.size):
             ages = t[rows, None] - np.minimum(ends, s[rows, None])
             total[rows] += self.area.between(ages) @ levels
         return total
@@ -112,15 +105,15 @@ class Arrivals:
 
         if self.varies:
             for i in np.flatnonzero(upto):
-                hints = cuts_of([i], self.law_at(float(upto[i]))._landmarks)[0]
+                hints = cuts_of([i], landmarks(self.law_at(float(upto[i]))))[0]
                 total[i] = self._adapt(kernel, upto[i], parameter[i], hints)
             return total
         ages = self.area.edges
         ages = ages[ages <= max([self.opens_at, *(a.max() for a in anchors)])]
-        for rows in row_blocks(upto.size, (fixed.size + 2 * ages.size) * NODES, _BLOCK):
+        for rows in row_blocks(upto.size, (fixed.size + 2 * ages.size) * _NODES):
             cuts = cuts_of(rows, ages)
             row, column = np.nonzero(np.diff(cuts))
-            x, weights = gauss_rule(cuts[row, column], cuts[row, column + 1], NODES)
+            x, weights = gauss_rule(cuts[row, column], cuts[row, column + 1], _NODES)
             values = self.rate(x) * kernel(self.first_law, x, parameter[rows][row, None])
             total[rows] = np.bincount(row, (weights * values).sum(axis=1), len(cuts))
         return total
@@ -144,17 +137,15 @@ class Arrivals:
 
         hints = np.append(hints, np.linspace(0, end, 17))
         panels = resolve(integrand, np.array([0, end]), hints, 1e-10, most_new=3000)
-        total, error = float(panels.integrals.sum()), panels.errors.sum()
-        if not error <= 1e-6 * total + 1e-290:
-            message = f"a mean count of {total:.6g} has an estimated error of {error:.1e}"
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        total = float(panels.integrals.sum())
+        why = "the service time changes too abruptly; list those times as breakpoints of the rate"
+        warn_if_inexact("a mean count", total, panels.error, why=why)
         return max(total, 0.0)
 
-    def _law_at(self, x: float) -> Law:
+    @memoised(20_000)
+    def law_at(self, x: float) -> Law:
         return as_duration(f"service({x:g})", self._service(x)) if self.varies else self.first_law
 
-    def _rate_edges(self, end: float) -> Floats:
-        if isinstance(self.rate, StepRate):
-            return self.rate._with_breakpoints(np.array([0, end]))
-        self.rate.integral(end)  # warns of a rate that cannot be integrated
-        return few_panels(self.rate._at, end, self.rate.breakpoints).edges
+    @memoised(8)
+    def rate_edges(self, end: float) -> Floats:
+        return smooth_spans(self.rate, end)

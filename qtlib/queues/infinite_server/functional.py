@@ -1,6 +1,12 @@
-"""The characteristic functional of an infinite-server queue, one batch at a time."""
+"""The characteristic functional of an infinite-server queue, one batch at a time.
 
-import warnings
+With H the integral of the test function, Rockower's equation (7) for the new arrivals is
+
+    log C = ∫ λ(x) (E exp(i (H(x + S) - H(x))) - 1) dx.
+
+The expectation is integrated by parts, and the outer integral adaptively.
+"""
+
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
@@ -8,16 +14,16 @@ from typing import Any
 import numpy as np
 
 from qtlib import _checks as check
-from qtlib._errors import AccuracyWarning
 from qtlib._types import Floats
-from qtlib.laws.base import Law
+from qtlib.laws.base import Law, landmarks
 from qtlib.laws.counts import Logarithmic
 from qtlib.laws.expectation import expectation_rule
-from qtlib.numerics.adaptive import RunningIntegral, resolve
-from qtlib.queues.infinite_server.arrivals import Arrivals, few_panels
-from qtlib.streams.rate import Rate
+from qtlib.numerics.piecewise import few_panels, resolve
+from qtlib.numerics.refinement import warn_if_inexact
+from qtlib.queues.infinite_server.arrivals import Arrivals
+from qtlib.streams.rate import Rate, breakpoints_until
 
-_MOST_RADIANS = 3000
+_MAX_RADIANS = 3000
 
 
 class Phase:
@@ -29,19 +35,21 @@ class Phase:
     def __init__(
         self, test: Any, until: float, impulses: Mapping[float, float], of: str, batch: Law | None
     ) -> None:
-        self._times = check.array("the times of impulses", sorted(impulses), 0, until)
+        self.times = check.array("the times of impulses", sorted(impulses), 0, until)
         sizes = check.array("impulses", [impulses[t] for t in sorted(impulses)], finite=True)
         self._steps, self._of, self._batch = np.append(0, np.cumsum(sizes)), of, batch
         if not isinstance(test, Rate):
             level = None if callable(test) else check.real("test", test)
             test = np.vectorize(test if level is None else lambda _: level, otypes=[float])
-        breaks = np.append(self._times, getattr(test, "breakpoints", []))
+        breaks = np.append(
+            self.times, breakpoints_until(test, until) if isinstance(test, Rate) else []
+        )
         panels = few_panels(lambda t: check.array("test", test(t), finite=True), until, breaks)
-        self._running, self.until = RunningIntegral(panels), until
+        self._test, self.until = panels, until
         # Cut again, so that a large batch's phase turns by only a few radians on each panel.
         turns = panels.ceilings * np.diff(panels.edges) * (batch.isf(1e-4) if batch else 1)
         check.array(
-            "the test function's integral, times a large batch,", turns.sum(), 0, _MOST_RADIANS
+            "the test function's integral, times a large batch,", turns.sum(), 0, _MAX_RADIANS
         )
         pieces = zip(panels.edges, panels.edges[1:], (turns // 4).astype(int) + 2, strict=False)
         self.edges = np.unique(np.concatenate([np.linspace(*piece) for piece in pieces]))
@@ -70,7 +78,7 @@ class Phase:
         return (weights * values).sum(axis=1)
 
     def _h(self, t: Floats) -> Any:
-        return self._running(t) + self._steps[np.searchsorted(self._times, t)]
+        return self._test.up_to(t) + self._steps[np.searchsorted(self.times, t)]
 
 
 def log_functional(arrivals: Arrivals, phase: Phase) -> complex:
@@ -84,9 +92,9 @@ def log_functional(arrivals: Arrivals, phase: Phase) -> complex:
         return arrivals.rate(x) * np.concatenate(factors)
 
     marks = np.array([0, phase.until])
-    ages = arrivals.first_law._landmarks
+    ages = landmarks(arrivals.first_law)
     ages = ages[:: ages.size // 400 + 1]
-    jumps = np.append(phase._times, phase.until)
+    jumps = np.append(phase.times, phase.until)
     hints = np.concatenate(
         [
             arrivals.rate_edges(phase.until),
@@ -101,9 +109,8 @@ def log_functional(arrivals: Arrivals, phase: Phase) -> complex:
         panels = resolve(
             lambda x: part(integrand(x.tobytes())), marks, hints, 1e-10, floor, most_new=2000
         )
-        if (error := panels.errors.sum()) > 1e-6:
-            message = f"the functional has an estimated relative error of {error:.1e}"
-            warnings.warn(message, AccuracyWarning, stacklevel=4)
+        why = "the test function or the rate is too rough; give it as a Rate with breakpoints"
+        warn_if_inexact("the functional, as a share of its value,", 1.0, panels.error, why=why)
         return float(panels.integrals.sum())
 
     return complex(integral(np.real), integral(np.imag))

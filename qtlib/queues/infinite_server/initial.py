@@ -1,4 +1,8 @@
-"""The customers who are in an infinite-server queue at time 0."""
+"""The customers who are in an infinite-server queue at time 0.
+
+After steady arrivals, each has the equilibrium distribution of service left, so a known number
+thins binomially. A known total of batches is split by Panjer's recursion. Carrillo, Lemmas 3 to 5.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -6,19 +10,20 @@ from math import inf
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
+import scipy
 
 from qtlib import _checks as check
 from qtlib._errors import UnstableError
 from qtlib._types import Floats
-from qtlib.laws.base import Law, chance_between
+from qtlib._value import Value
+from qtlib.laws.base import Law, chance_between, landmarks
 from qtlib.laws.discrete import Discrete
-from qtlib.laws.tail_area import TailArea
+from qtlib.laws.tail import TailArea
 from qtlib.numerics.panjer import log_totals
 from qtlib.numerics.poisson import log_poisson
 from qtlib.queues.infinite_server.arrivals import Arrivals
 
-_MOST_IN_BATCHES = 20_000
+_MAX_IN_BATCHES = 20_000
 
 
 class Remaining(Law):
@@ -48,18 +53,18 @@ class Remaining(Law):
 
     @cached_property
     def _landmarks(self) -> Floats:
-        marks = self._service._landmarks
+        marks = landmarks(self._service)
         return np.union1d(marks, np.maximum(marks - self._length, 0))
 
 
-class Counted:
+class Counted(Value):
     """Exactly `n` customers: single, or the total of a Poisson number of batches."""
 
     def __init__(self, n: int, batches: float, batch: Law | None) -> None:
         self.n, self._batches, self._batch = n, batches, batch
         if batch is None:
             return
-        check.count("start, with batches,", n, maximum=_MOST_IN_BATCHES)
+        check.count("start, with batches,", n, maximum=_MAX_IN_BATCHES)
         sizes = np.arange(1, n + 1)
         masses = batch.pmf(sizes)
         self._sizes = sizes[masses > 0]
@@ -82,7 +87,7 @@ class Counted:
     def chosen(self, share: float, rest: float) -> Discrete:
         """How many are picked, when each batch is with probability `share` = 1 - `rest`."""
         logs = self.log_weights(share) + self.log_weights(rest)[::-1]
-        return Discrete(np.arange(self.n + 1), softmax(logs))
+        return Discrete(np.arange(self.n + 1), scipy.special.softmax(logs))
 
     @cached_property
     def squares(self) -> float:
@@ -109,7 +114,7 @@ class Counted:
             return self._sizes[:0], np.zeros(0)
         fits = self._sizes <= k
         sizes = self._sizes[fits]
-        return sizes, softmax(self._log_terms[fits] + self._log_whole[k - sizes])
+        return sizes, scipy.special.softmax(self._log_terms[fits] + self._log_whole[k - sizes])
 
 
 class OldCustomers:
@@ -160,7 +165,11 @@ class OldCustomers:
         spans = (-inf, s), (s, t), (t, inf)
         gone, going, kept = (self.counted.log_weights(self.chance(*span)) for span in spans)
         at_s, at_t = np.tril_indices(self.seen + 1)
-        return at_s, at_t, softmax(gone[self.seen - at_s] + going[at_s - at_t] + kept[at_t])
+        return (
+            at_s,
+            at_t,
+            scipy.special.softmax(gone[self.seen - at_s] + going[at_s - at_t] + kept[at_t]),
+        )
 
     @property
     def _exposure(self) -> float:
@@ -172,5 +181,5 @@ class OldCustomers:
 def finite_mean(service: Law) -> float:
     """The mean service time, without which an infinite-server queue has no steady state."""
     if service.mean() == inf:
-        raise UnstableError(f"no steady state: the service law {service!r} has an infinite mean")
+        raise UnstableError(f"no steady state: the service time {service!r} has an infinite mean")
     return service.mean()

@@ -6,8 +6,8 @@ from math import inf
 from typing import Any, Literal
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from qtlib import _checks as check
 from qtlib import formulas
@@ -30,9 +30,9 @@ from qtlib.queues.infinite_server.time_average import (
     share_of_window,
 )
 from qtlib.streams.poisson import as_batch
-from qtlib.streams.rate import RateLike, StepRate, as_rate
+from qtlib.streams.rate import RateLike, as_rate, is_constant
 
-_MOST_TERMS = 30_000_000
+_MAX_TERMS = 30_000_000
 
 
 @immutable
@@ -43,9 +43,9 @@ class MGInf(Model):
     ----------
     arrival_rate : float, Rate or function of time
         Batches in a unit of time, from time 0 on; customers, if `variance_to_mean` is given.
-    service : law, or function from the arrival time to a law
-        One service time is drawn for each batch. Those present at time 0 have the law for time 0.
-    batch : law, optional
+    service : distribution, or function from the arrival time to a distribution
+        One service time is drawn for each batch. Those present at time 0 are like arrivals then.
+    batch : distribution, optional
         The number of customers in a batch.
     variance_to_mean : float, optional
         In place of `batch`: logarithmic batches that give every count this ratio, 1 or more.
@@ -175,7 +175,7 @@ class MGInf(Model):
         )
         top = int(max(rows.max(initial=0), columns.max(initial=0))) + 1
         terms = top * max((self._old.seen + 1) ** 2 // 2, rows.size + columns.size)
-        check.count("the work of this joint law", terms, maximum=_MOST_TERMS)
+        check.size("the work of this joint distribution", terms, _MAX_TERMS)
         only_s = self._arrivals.leaving((0, s), (s, t)) + self._old.batches * self._old.chance(s, t)
         only_t = self._arrivals.integrate(
             lambda law, x, t: law.sf(t - self._arrivals.begins(x)) * (x > s),
@@ -185,7 +185,7 @@ class MGInf(Model):
         both = self._total(self._present(np.array([s]), np.array([t]))[0]).pmf(counts)
         at_s, at_t, chances = self._old.pairs(s, t)
         places = tuple(np.add.outer(old, counts).ravel() for old in (at_s, at_t))
-        shared = sparse.coo_array((np.outer(chances, both).ravel(), places)).tocsr()
+        shared = scipy.sparse.coo_array((np.outer(chances, both).ravel(), places)).tocsr()
         left = self._total(only_s).pmf(rows[:, None] - np.arange(shared.shape[0]))
         right = self._total(only_t).pmf(columns - np.arange(shared.shape[1])[:, None])
         table = left @ (shared @ right)
@@ -200,13 +200,13 @@ class MGInf(Model):
         return CountSum([self._old.leaving(s, t), rest]) if self._old.counted else rest
 
     def departure_rate(self, t: ArrayLike) -> Values:
-        """Customers leaving in a unit of time, for one service law.
+        """Customers leaving in a unit of time, if `service` does not vary with time.
 
         Crowds that leave at one fixed instant, as after a late opening, count only in `departures`.
         """
         times, new = check.array("t", t, low=0, finite=True), self._arrivals
         if new.varies:
-            raise ValueError("departure_rate needs one service law; use departures(s, t)")
+            raise ValueError("departure_rate needs one service distribution; use departures")
         since = times.ravel() - self.opens_at
         backlog = new.rate.integral(self.opens_at)
         rates = backlog * new.first_law.pdf(since) if backlog else np.zeros(since.size)
@@ -298,13 +298,12 @@ class MGInf(Model):
     def _arrivals(self) -> Arrivals:
         rate = as_rate("arrival_rate", self.arrival_rate)
         if self._batch is not None and self.variance_to_mean:
-            rate = rate._scaled(self._batches_a_unit)
+            rate = rate * self._batches_a_unit
         return Arrivals(rate, self.service, self.opens_at)
 
     @property
     def _is_stationary(self) -> bool:
-        rate = self._arrivals.rate
-        return isinstance(rate, StepRate) and not (rate.breakpoints.size or self._arrivals.varies)
+        return is_constant(self._arrivals.rate) and not self._arrivals.varies
 
     @cached_property
     def _old(self) -> OldCustomers:

@@ -16,7 +16,7 @@ from qtlib.queues.infinite_server.simulation import PipelineRuns
 
 @immutable
 class Pipelines(Model):
-    """The total in several independent `MGInf` queues, each with its own laws.
+    """The total in several independent `MGInf` queues, each with its own rates and service times.
 
     Notes
     -----

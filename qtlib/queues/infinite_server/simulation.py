@@ -1,19 +1,20 @@
 """Drawing the batches of many histories of an infinite-server queue at once."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from qtlib import _checks as check
 from qtlib._types import Floats
-from qtlib.laws.base import Law
-from qtlib.laws.tail_area import tail_area
+from qtlib.laws.base import Law, landmarks
+from qtlib.laws.tail import tabulate_tail
 from qtlib.queues.infinite_server.arrivals import Arrivals
 from qtlib.simulation.sample import Sample
 from qtlib.streams.poisson import PoissonProcess
 
-_MOST_BATCHES = 30_000_000
+_MAX_BATCHES = 30_000_000
 
 
 def draw_new(
@@ -21,7 +22,7 @@ def draw_new(
 ) -> list[Any]:
     """One stream, `runs` times as fast, dealt out among the histories at random."""
     _check_size(runs * arrivals.rate.integral(until))
-    x = PoissonProcess(rate=arrivals.rate._scaled(runs)).arrivals(until, rng)
+    x = PoissonProcess(rate=arrivals.rate * runs).arrivals(until, rng)
     if not (arrivals.varies and x.size):
         services = arrivals.first_law.rvs(x.size, rng)
     elif (laws := arrivals.laws_together(x)) is not None:
@@ -68,14 +69,14 @@ def draw_old(
         mine = np.isin(run, good)
         found.append([kept + np.searchsorted(good, run[mine]), left[mine], sizes[mine]])
         kept, work = kept + good.size, work + left.size + tries
-        if work * runs > _MOST_BATCHES * (kept + 3):
+        if work * runs > _MAX_BATCHES * (kept + 3):
             raise ValueError(f"start={count} occurs too rarely to simulate {runs:,} such histories")
     return [np.concatenate(column) for column in zip(*found, strict=True)]
 
 
 def _survivors(service: Law, rate: float, length: float, rng: np.random.Generator) -> Any:
     """Run the past in slices. In each, skip the arrivals too short to reach the next slice."""
-    ages = np.unique(np.minimum(tail_area(service).coarse_edges, length))
+    ages = np.unique(np.minimum(_slices(service), length))
     tails = service.sf(ages[:-1])
     means = rate * np.diff(ages) * tails
     _check_size(means.sum())
@@ -85,16 +86,22 @@ def _survivors(service: Law, rate: float, length: float, rng: np.random.Generato
     return left[left > 0]
 
 
+@lru_cache(maxsize=64)
+def _slices(service: Law) -> Floats:
+    """Ages between which the tail falls little. They decide which histories a seed gives."""
+    marks = np.union1d(landmarks(service), 0 if service.support()[1] else [0, 1])
+    far, middle = marks[-1] * 2.0 ** np.arange(60), marks[marks.size // 2]
+    marks = np.union1d(marks, far[: np.count_nonzero(service.sf(far) > 1e-45) + 1])
+    hints = middle * 2.0 ** np.append(np.arange(-12, -3), np.arange(-3, 8, 1 / 3))
+    return tabulate_tail(service, marks, hints, 1e-45 * middle).edges
+
+
 def _sizes(batch: Law | None, size: int, rng: np.random.Generator) -> Any:
     return np.ones(size, int) if batch is None else batch.rvs(size, rng)
 
 
 def _check_size(batches: float) -> None:
-    if not batches <= _MOST_BATCHES:
-        raise ValueError(
-            f"these runs need about {batches:.3g} batches, and the limit is {_MOST_BATCHES:,}; "
-            "ask for fewer runs"
-        )
+    check.size("the number of batches in all runs", batches, _MAX_BATCHES, "ask for fewer runs")
 
 
 class PipelineRuns:

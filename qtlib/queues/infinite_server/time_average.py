@@ -1,20 +1,25 @@
-"""The law of the time average of an infinite-server queue: a total of shares of the window."""
+"""The distribution of the time average of an infinite-server queue.
+
+Each batch adds the share of the window for which it is present, so the average is a compound
+Poisson sum of shares, and `compound_poisson` solves it. With a counted start the transforms are
+multiplied and inverted by the FFT, whose error is absolute. Rockower gives the transform.
+"""
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cached_property
 from math import ceil, exp, inf, log2
 from typing import Any
 
 import numpy as np
 
 from qtlib._types import Floats
-from qtlib.laws.base import FromMoments, Law
+from qtlib._value import memoised
+from qtlib.laws.base import FromMoments, Law, Precision, landmarks
 from qtlib.laws.solved.base import ComputedLaw
-from qtlib.laws.solved.compound_poisson import Inflow
+from qtlib.laws.solved.compound_poisson import CompoundInput
 from qtlib.laws.solved.decomposition import Kind
-from qtlib.laws.tail_area import NODES, tail_area
-from qtlib.numerics.adaptive import resolve
 from qtlib.numerics.atoms import merge_equal
+from qtlib.numerics.piecewise import resolve_tail
 from qtlib.numerics.poisson import poisson_pmf
 from qtlib.numerics.projection import STENCIL, project, read_sums
 from qtlib.numerics.quadrature import gauss_rule
@@ -22,7 +27,7 @@ from qtlib.numerics.refinement import refine
 from qtlib.queues.infinite_server.arrivals import Arrivals
 from qtlib.queues.infinite_server.initial import Counted
 
-_MOST_POINTS = 2**21
+_MAX_POINTS = 2**21
 
 
 class Share(FromMoments):
@@ -32,21 +37,17 @@ class Share(FromMoments):
     The share is multiplied by the size of the `batch`.
     """
 
-    _noise = 1e-9
+    _precision = Precision(noise=1e-9)
 
     def __init__(
         self, longer: Callable[[Floats], Any], jumps: Floats, hints: Floats, batch: Law | None
     ) -> None:
         marks = np.union1d(jumps[(jumps > 0) & (jumps < 1)], [0, 1])
-        # Mirrored, so that the tail is accurate for its own size.
-        self._table = resolve(
-            lambda v: longer(-v), -marks[::-1], -hints, 1e-10, 1e-30, most_new=1000
+        self._table = resolve_tail(
+            longer, marks, hints, tolerance=1e-10, floor=1e-30, most_new=1000
         )
-        signs = (-1.0) ** np.arange(len(self._table.series))
-        from_below, from_above = self._table.series.sum(axis=0), signs @ self._table.series
-        self._edges = self._table.mirrored_edges
-        self._total = max(float(from_below[-1]), 0.0)
-        drops = (from_above - np.append(0, from_below[:-1]))[::-1]
+        self._edges, drops = self._table.edges, self._table.drops(0.0)[1:]
+        self._total = max(float(self._table(np.zeros(1))[0]), 0.0)
         real = np.isin(self._edges[1:], marks) & (drops > 1e-9 * self._total)
         self._jumps = self._edges[1:][real], drops[real] / (self._total or 1)
         sizes, masses = batch.atoms() if batch else (np.ones(1), np.ones(1))
@@ -62,13 +63,13 @@ class Share(FromMoments):
         return merge_equal(np.outer(self._sizes, shares), np.outer(self._masses, chances))
 
     def _higher_moment(self, order: int) -> float:
-        v, weights = gauss_rule(self._edges[:-1], self._edges[1:], NODES)
+        v, weights = gauss_rule(self._edges[:-1], self._edges[1:], 12)
         single = (weights * order * v ** (order - 1) * self._single(v)).sum()
         return float(single * (self._masses @ self._sizes**order))
 
     def _single(self, v: Floats) -> Any:
         tail, inside = np.zeros(v.shape), v < 1
-        tail[inside] = self._table.at(np.nextafter(-v[inside], -1)) / self._total
+        tail[inside] = self._table(v[inside]) / self._total
         return tail.clip(0, 1)
 
     def _sf(self, x: Floats) -> Any:
@@ -110,13 +111,13 @@ def share_of_window(
     jumps, hints = [np.zeros(0)], [np.linspace(0, width, 5)]
     if old:
         jumps.append(old[1].atoms()[0] + opening - since)
-        hints.append(old[1]._landmarks + opening - since)
+        hints.append(landmarks(old[1]) + opening - since)
     if arrivals is not None:
         laws = {arrivals.law_at(x) for x in np.linspace(0, until, 33).tolist()}
         for law in laws:
             jumps += [law.atoms()[0], law.atoms()[0] + max(opening - since, 0)]
         hints.append(until - arrivals.rate_edges(until))
-        hints.append(np.zeros(0) if arrivals.varies else tail_area(arrivals.first_law).edges)
+        hints.append(np.zeros(0) if arrivals.varies else arrivals.area.edges)
     return Share(longer, np.concatenate(jumps) / width, np.concatenate(hints) / width, batch)
 
 
@@ -127,8 +128,8 @@ class PoissonAverage(ComputedLaw):
         self._share = share
 
     @cached_property
-    def _inflow(self) -> Inflow:
-        return Inflow(self._share)
+    def _input(self) -> CompoundInput:
+        return CompoundInput(self._share)
 
     def support(self) -> tuple[float, float]:
         return 0.0, inf
@@ -140,21 +141,21 @@ class PoissonAverage(ComputedLaw):
         return self._share.batches * self._share.moment(2)
 
     def atoms(self) -> tuple[Floats, Floats]:
-        counts, values, masses = self._inflow.jumps
+        counts, values, masses = self._input.jumps
         return merge_equal(values, masses * poisson_pmf(counts, self._share.batches))
 
-    def _typical(self) -> float:
+    def _first_step(self) -> float:
         return max(self.mean(), self._share.mean())
 
     def _estimate(self, x: Floats, upper: bool) -> tuple[Floats, Floats]:
-        inflow, m = self._inflow, np.full(x.size, self._share.batches)
+        inflow, m = self._input, np.full(x.size, self._share.batches)
         reading: Kind = "sf" if upper else "cdf"
-        sharp = inflow.of_jumps(reading, x, m) + inflow.of_corners(reading, x, m)
+        exact = inflow.of_jumps(reading, x, m) + inflow.of_kinks(reading, x, m)
         first = inflow.first_level(float(x.max()))
-        rest, errors = refine(
-            lambda level, i: inflow.of_rest(reading, x[i], m[i], level), range(first, 9), sharp
+        gridded, errors = refine(
+            lambda level, i: inflow.of_remainder(reading, x[i], m[i], level), range(first, 9), exact
         )
-        return sharp + rest, errors
+        return exact + gridded, errors
 
 
 class CountedAverage(ComputedLaw):
@@ -165,7 +166,6 @@ class CountedAverage(ComputedLaw):
 
     def __init__(self, new: Share, old: Share, counted: Counted) -> None:
         self._new, self._old, self._counted = new, old, counted
-        self._grid = lru_cache(maxsize=None)(self._new_grid)
 
     def support(self) -> tuple[float, float]:
         return 0.0, inf if self._new.batches else float(self._counted.n)
@@ -189,20 +189,21 @@ class CountedAverage(ComputedLaw):
         masses *= exp(-self._new.batches)
         return np.flatnonzero(masses > 1e-15).astype(float), masses[masses > 1e-15]
 
-    def _typical(self) -> float:
+    def _first_step(self) -> float:
         return self.mean()
 
-    def _new_grid(self, level: int) -> tuple[float, Floats]:
+    @memoised()
+    def _grid(self, level: int) -> tuple[float, Floats]:
         """The step, and the running sums of the masses without the atoms."""
         reach = self.mean() + 12 * (self.std() + 1) + self._new.support()[1] + self._counted.n
-        size = min(2 ** ceil(log2(reach) + 5 + level), _MOST_POINTS >> (6 - level))
+        size = min(2 ** ceil(log2(reach) + 5 + level), _MAX_POINTS >> (6 - level))
         step = 2 ** ceil(log2(reach)) / size
 
         def transform(share: Share) -> Any:
             if not share.batches:
                 return np.zeros(size)
             cells = min(int(share.support()[1] / step) + STENCIL, size)
-            masses = project(share.cdf, share.sf, share._landmarks, step, cells).dense()
+            masses = project(share.cdf, share.sf, landmarks(share), step, cells).dense()
             return share.batches * (np.fft.fft(masses, size) - 1)
 
         old, turns = 1 + transform(self._old), np.arange(size)
@@ -210,13 +211,13 @@ class CountedAverage(ComputedLaw):
             lambda j: old[j * turns % size]
         )
         masses = np.fft.ifft(whole).real
-        values, sharp = self.atoms()
-        np.subtract.at(masses, np.rint(values / step).astype(int), sharp)
+        values, exact = self.atoms()
+        np.subtract.at(masses, np.rint(values / step).astype(int), exact)
         return step, np.cumsum(np.pad(masses, STENCIL))
 
     def _estimate(self, x: Floats, upper: bool) -> tuple[Floats, Floats]:
-        values, masses = self._sharp
-        sharp = ((values > x[:, None]) == upper) @ masses
+        values, masses = self._exact
+        exact = ((values > x[:, None]) == upper) @ masses
 
         def at_level(level: int, which: Any) -> Any:
             step, sums = self._grid(level)
@@ -224,9 +225,9 @@ class CountedAverage(ComputedLaw):
             below = read_sums(sums, position) * (x[which] > 0)
             return sums[-1] - below if upper else below
 
-        rest, errors = refine(at_level, range(7), sharp)
-        return sharp + rest, errors + 1e-15
+        gridded, errors = refine(at_level, range(7), exact)
+        return exact + gridded, errors + 1e-15
 
     @cached_property
-    def _sharp(self) -> tuple[Floats, Floats]:
+    def _exact(self) -> tuple[Floats, Floats]:
         return self.atoms()

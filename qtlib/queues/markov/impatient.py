@@ -6,7 +6,7 @@ from math import exp, expm1, inf, log
 from typing import Any, Literal
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from qtlib import _checks as check
 from qtlib._model import immutable
@@ -35,7 +35,7 @@ class ImpatientMMc(Queue):
     ----------
     arrival_rate, service_rate, servers
         As for `MMc`. There is a steady state at every load.
-    patience : law
+    patience : distribution
         How long a customer will stay. Exponential patience gives the Erlang A model.
     limit : {"wait", "sojourn"}
         Whether patience runs until service starts, or until it ends. A limited wait is solved
@@ -72,7 +72,7 @@ class ImpatientMMc(Queue):
     @property
     def p_wait(self) -> float:
         """The share of arrivals who find every server busy."""
-        return float(expit(self._log_odds))
+        return float(scipy.special.expit(self._log_odds))
 
     @cached_property
     def p_loss(self) -> float:
@@ -201,7 +201,7 @@ class ImpatientMMc(Queue):
 
     @property
     def _p_free(self) -> float:
-        return float(expit(-self._log_odds))
+        return float(scipy.special.expit(-self._log_odds))
 
     @property
     def _head(self) -> Floats:

@@ -18,7 +18,7 @@ from qtlib.queues.markov.delays import sojourn_given, wait_given
 from qtlib.simulation.plan import RunPlan
 from qtlib.simulation.run import Run
 
-_MOST_FAILURES = 10**7
+_MAX_FAILURES = 10**7
 
 
 @immutable
@@ -113,7 +113,7 @@ class MachineRepair(Queue):
     def _simulate(self, plan: RunPlan) -> Run:
         """Follow each machine, from all running."""
         most_often = min(self.machines * self.failure_rate, self.repairers * self.repair_rate)
-        plan.expected_customers(most_often, _MOST_FAILURES)
+        plan.expected_customers(most_often, _MAX_FAILURES)
         draw = plan.rng.exponential
         failures = sorted(draw(1 / self.failure_rate, self.machines).tolist())
         free_at = [0.0] * self._useful_repairers

@@ -63,7 +63,7 @@ class MMc(Queue):
         )
         self._store(servers=check.count_or_inf("servers", self.servers, minimum=1))
         places = sum(n for n in (self.servers, self.waiting_room) if n < inf)
-        check.count("servers plus waiting_room", places, maximum=MAX_STATES)
+        check.size("servers plus waiting_room", places, MAX_STATES)
 
     @cached_property
     def number(self) -> Law:

@@ -1,7 +1,11 @@
-"""The wait that a customer of endless patience would have among impatient ones.
+"""The offered wait V in M/M/c with abandonment: the wait of someone who never gives up.
 
-Above 0 its density is proportional to exp(phi), for a concave phi whose slope is known. The slope
-is integrated outwards from the peak, so that nothing overflows at any load.
+Above 0 its density is proportional to exp(φ(x)). For a limited wait,
+
+    φ'(x) = λ P(patience > x) - cμ.
+
+φ is concave, and is integrated outwards from its peak, so that nothing overflows at any load.
+Gnedenko and Kovalenko, sections 1.7 and 1.8, treat constant and exponential patience.
 """
 
 from collections.abc import Callable
@@ -15,7 +19,7 @@ from qtlib import _checks as check
 from qtlib._types import Floats
 from qtlib.laws.base import Law
 from qtlib.laws.exponential import Exponential
-from qtlib.laws.panels import smooth_edges
+from qtlib.laws.tail import smooth_edges
 from qtlib.numerics.piecewise import Mesh, subdivide
 from qtlib.numerics.poisson import poisson_pmf, poisson_range
 
@@ -51,8 +55,7 @@ class OfferedWait:
         means = self.ahead + self.mesh.running_integral(self.joining(self.mesh.points))[0]
         # In the square root of its mean, a Poisson probability is a bump of width 1/2.
         mesh = Mesh(subdivide(self.mesh.edges, 1 + (np.diff(np.sqrt(means)) // 1.5).astype(int)))
-        panel = self.mesh.locate(mesh.edges[:-1])
-        masses = mesh.weights * np.abs(self.mesh.interpolate(self.density, panel, mesh.points))
+        masses = mesh.weights * np.abs(self.mesh.fit(self.density)(mesh.points))
         means = np.abs(self.ahead + mesh.running_integral(self.joining(mesh.points))[1])
         for mass, mean in zip(masses, means, strict=True):
             if mass.sum() > 1e-45:
@@ -76,11 +79,11 @@ def with_limited_wait(arrival_rate: float, capacity: float, patience: Law) -> Of
         end = min(end, _DEPTH / (capacity - arrival_rate))
     check.non_negative("the longest wait that this patience allows", end)
     if isinstance(patience, Exponential):
-        corners = np.arange(0, 120, 3) / patience.rate
+        kinks = np.arange(0, 120, 3) / patience.rate
     else:
-        corners = smooth_edges(patience)
+        kinks = smooth_edges(patience)
     peak = slowed_to(capacity) if joining(np.zeros(1))[0] > capacity else 0.0
-    edges = _first_edges(peak, end, corners, arrival_rate + capacity)
+    edges = _first_edges(peak, end, kinks, arrival_rate + capacity)
     return _tabulate(lambda x: joining(x) - capacity, joining, edges, peak)
 
 
@@ -94,14 +97,14 @@ def with_limited_sojourn(
         return surplus - others / np.expm1(np.minimum(rate * (most - x), 700))
 
     peak = max(most - log1p(others / surplus) / rate, 0) if surplus > 0 else 0.0
-    corners = most - np.append(most * 0.5 ** np.arange(34), np.arange(0, 120, 4) / rate)
-    edges = _first_edges(peak, most, corners, arrival_rate + servers * rate)
+    kinks = most - np.append(most * 0.5 ** np.arange(34), np.arange(0, 120, 4) / rate)
+    edges = _first_edges(peak, most, kinks, arrival_rate + servers * rate)
     return _tabulate(slope, lambda x: np.full(x.shape, arrival_rate), edges, peak)
 
 
-def _first_edges(peak: float, end: float, corners: Floats, fastest: float) -> Floats:
+def _first_edges(peak: float, end: float, kinks: Floats, fastest: float) -> Floats:
     steps = 2.0 ** np.arange(2, log2(1 + end * fastest) + 1) / fastest
-    points = np.concatenate([[0, peak, end], corners, steps, peak - steps, peak + steps])
+    points = np.concatenate([[0, peak, end], kinks, steps, peak - steps, peak + steps])
     return np.unique(np.clip(points, 0, end))
 
 

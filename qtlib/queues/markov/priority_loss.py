@@ -167,11 +167,8 @@ class PriorityLoss(Queue):
             by_total = np.convolve(by_total, np.ones(high - low + 1))[
                 : self.servers - sum(lows) + 1
             ]
-            if by_total.sum() > MAX_STATES:
-                raise ValueError(
-                    f"servers={self.servers} with these classes needs more than {MAX_STATES:,} "
-                    "states, which is the limit; use simulate"
-                )
+            what = f"the number of states for servers={self.servers}"
+            check.size(what, by_total.sum(), MAX_STATES, "use simulate")
 
         def operations(counts: tuple[int, ...]) -> Iterator[tuple[float, tuple[int, ...]]]:
             full = sum(counts) == self.servers

@@ -6,7 +6,7 @@ from math import inf, sqrt
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from qtlib import _checks as check
 from qtlib._model import Model, immutable
@@ -16,9 +16,9 @@ from qtlib.laws.exponential import Erlang, TwoStages
 from qtlib.processes.birth_death import BirthDeath
 from qtlib.simulation.sample import Sample
 
-_MOST_SPARES = 100_000
-_MOST_FAILURES = 3e8  # in one simulation
-_MOST_RUNS = 10**7
+_MAX_SPARES = 100_000
+_MAX_FAILURES = 3e8  # in one simulation
+_MAX_RUNS = 10**7
 
 
 @immutable
@@ -53,7 +53,7 @@ class Spares(Model):
 
     def __post_init__(self) -> None:
         self._check(failure_rate=check.positive, standby_failure_rate=check.non_negative)
-        self._store(spares=check.count("spares", self.spares, maximum=_MOST_SPARES))
+        self._store(spares=check.count("spares", self.spares, maximum=_MAX_SPARES))
 
     @cached_property
     def lifetime(self) -> Law:
@@ -155,13 +155,11 @@ class RepairablePair(Model):
 
 
 def _check_runs(runs: int, failures_a_run: float) -> int:
-    runs = check.count("runs", runs, 2, _MOST_RUNS)
+    runs = check.count("runs", runs, 2, _MAX_RUNS)
     # Below a thousand runs the time goes on the steps, not on the runs.
-    if max(runs, 1000) * failures_a_run > _MOST_FAILURES:
-        raise ValueError(
-            f"{runs:,} runs of about {failures_a_run:.3g} failures each are too many to simulate: "
-            f"the limits are {_MOST_FAILURES:.0e} in all and {_MOST_FAILURES / 1000:.0e} a run"
-        )
+    check.size(
+        "the number of failures to simulate", max(runs, 1000) * failures_a_run, _MAX_FAILURES
+    )
     return runs
 
 
@@ -191,17 +189,19 @@ class _EvenlySpacedStages(Law):
         return float(np.sum((1 / self._rates) ** 2))
 
     def _cdf(self, x: Floats) -> Any:
-        early = special.betainc(self._stages, self._shape, -np.expm1(-self._step * x))
+        early = scipy.special.betainc(self._stages, self._shape, -np.expm1(-self._step * x))
         return np.where(
             self._step * x < 1,
             early,
-            self._late(x, special.betaincc, -np.expm1(self._log_far_tail(x))),
+            self._late(x, scipy.special.betaincc, -np.expm1(self._log_far_tail(x))),
         )
 
     def _sf(self, x: Floats) -> Any:
-        early = special.betaincc(self._stages, self._shape, -np.expm1(-self._step * x))
+        early = scipy.special.betaincc(self._stages, self._shape, -np.expm1(-self._step * x))
         return np.where(
-            self._step * x < 1, early, self._late(x, special.betainc, np.exp(self._log_far_tail(x)))
+            self._step * x < 1,
+            early,
+            self._late(x, scipy.special.betainc, np.exp(self._log_far_tail(x))),
         )
 
     def _late(self, x: Floats, beta: Any, far: Floats) -> Any:
@@ -215,5 +215,5 @@ class _EvenlySpacedStages(Law):
         return np.log1p(self._shape / np.arange(1, self._stages)).sum() - self._rates[0] * x
 
     def _pdf(self, x: Floats) -> Any:
-        spares_gone = special.xlogy(self._stages - 1, -np.expm1(-self._step * x))
+        spares_gone = scipy.special.xlogy(self._stages - 1, -np.expm1(-self._step * x))
         return self._rates[0] * np.exp(self._log_far_tail(x) + spares_gone)

@@ -1,35 +1,41 @@
 """The time that an M/G/1 queue takes to empty, from Kendall's and Prabhu's formula.
 
-From work z it has the law (z / t) dK(t - z, t), where K(x, t) is the law of the work that
-arrives in a time t. A busy period has the law dK(t, t) / (rate t).
+From the work z its distribution is (z / t) dK(t - z, t), where K(x, t) is the cdf of the work that
+arrives in a time t: Prabhu, equation (3.3). That of a busy period is dK(t, t) / (λt).
+
+1. Sum the jumps and kinks of K exactly; see `compound_poisson`.
+2. Integrate the density of the remainder over bands of t, each with its own grids.
+3. For a far tail, add up the later bands, and extrapolate their sum by Aitken's method.
+
+The moments come from Takács's equation for the transform.
 """
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cached_property
 from math import expm1, inf, log
 from typing import Any
 
 import numpy as np
 
 from qtlib._types import Floats
+from qtlib._value import memoised
 from qtlib.laws.base import Law
 from qtlib.laws.discrete import Deterministic
 from qtlib.laws.solved.base import ComputedLaw
-from qtlib.laws.solved.compound_poisson import band_of, inflow_of
-from qtlib.laws.transforms import busy_exponent, escape_rate, moment_from, shortfall
-from qtlib.numerics.accuracy import warn_if_inexact
-from qtlib.numerics.atoms import TIE, Atoms
+from qtlib.laws.solved.compound_poisson import band_of, input_of
+from qtlib.laws.transforms import busy_exponent, escape_rate, moment_from, one_minus_laplace
+from qtlib.numerics.atoms import Atoms
 from qtlib.numerics.lattice import tail_sums
-from qtlib.numerics.piecewise import NODES, Mesh
+from qtlib.numerics.piecewise import Mesh, Piecewise
 from qtlib.numerics.poisson import poisson_pmf
-from qtlib.numerics.quadrature import gauss_rule
-from qtlib.numerics.refinement import refine
+from qtlib.numerics.refinement import refine, warn_if_inexact
+from qtlib.numerics.tolerances import TIE
 
 _LEVELS = 11
 _MAX_BANDS = 160
 
 
-class Emptying(ComputedLaw):
+class EmptyingTime(ComputedLaw):
     """The time to clear the work `start`, or a busy period if that is 0. Jobs are never 0.
 
     Inside, x is the work that arrives meanwhile, so that the time is `start` + x.
@@ -37,9 +43,8 @@ class Emptying(ComputedLaw):
 
     def __init__(self, rate: float, job: Law, start: float = 0.0) -> None:
         self._rate, self._job, self._start = rate, job, start
-        self._inflow, self._spare = inflow_of(job), 1 - rate * job.mean()
+        self._input, self._spare = input_of(job), 1 - rate * job.mean()
         self._first = Deterministic(start) if start else job
-        self._table, self._mass = cache(self._new_table), cache(self._new_mass)
 
     def support(self) -> tuple[float, float]:
         return self._first.support()[0], inf
@@ -59,7 +64,7 @@ class Emptying(ComputedLaw):
     def _higher_moment(self, order: int) -> float:
         if inf in (self.mean(), self._job.moment(order)):
             return inf
-        return moment_from(lambda s: 1 - shortfall(self._first, self._exponent(s)), order)
+        return moment_from(lambda s: 1 - one_minus_laplace(self._first, self._exponent(s)), order)
 
     def _laplace(self, s: Any) -> Any:
         roots = np.full_like(s, self._escape)
@@ -71,7 +76,7 @@ class Emptying(ComputedLaw):
         """The x for which E exp(-sT) = E exp(-xZ), where Z is the first work."""
 
         def inflow(x: Any) -> Any:
-            return self._rate * shortfall(self._job, x)
+            return self._rate * one_minus_laplace(self._job, x)
 
         return busy_exponent(s, inflow, 1 - self._spare, self._escape)
 
@@ -79,11 +84,11 @@ class Emptying(ComputedLaw):
     def _escape(self) -> float:
         return escape_rate(self._rate, self._job) if self._spare < -1e-15 else 0.0
 
-    def _never(self) -> float:
+    def _p_infinite(self) -> float:
         return -expm1(-self._escape * self._start) if self._start else self._escape / self._rate
 
-    def _typical(self) -> float:
-        return self._start + self._inflow.typical
+    def _first_step(self) -> float:
+        return self._start + self._input.typical
 
     def _weight(self, x: Floats) -> Floats:
         return self._start / (self._start + x) if self._start else 1 / (self._rate * x)
@@ -97,7 +102,7 @@ class Emptying(ComputedLaw):
 
     @cached_property
     def _jumps(self) -> Atoms:
-        counts, values, masses = self._inflow.jumps
+        counts, values, masses = self._input.jumps
         return Atoms.of(values, masses * self._of_count(counts, values), inf)
 
     def _pmf(self, k: Floats) -> Floats:
@@ -105,27 +110,29 @@ class Emptying(ComputedLaw):
         values, masses = np.append(self._jumps.values, inf), np.append(self._jumps.masses, 0)
         index = np.searchsorted(values, x - slack)
         found = np.where(values[index] <= x + slack, masses[index], 0.0)
-        if step := self._inflow.step:
+        if step := self._input.step:
             whole = np.abs(x - step * np.rint(x / step)) <= slack
-            found[whole] += step * self._density_of_rest(x[whole], found[whole] / step)
+            found[whole] += step * self._remainder_density(x[whole], found[whole] / step)
         return found
 
     def _pdf(self, x: Floats) -> Floats:
         work, densities = x - self._start, np.zeros(x.size)
-        for n, shift, factor in self._inflow.corners(work.max()):
+        for n, shift, factor in self._input.kinks(work.max()):
             densities += factor * self._of_count(n, work) * self._job.pdf(work - shift)
-        if not self._inflow.job.smooth_mass:
+        if not self._input.job.continuous_mass:
             return densities
-        return densities + self._density_of_rest(work, densities)
+        return densities + self._remainder_density(work, densities)
 
-    def _density_of_rest(self, x: Floats, beside: Floats) -> Floats:
-        values, errors = refine(lambda level, i: self._rest(x[i], level), range(_LEVELS), beside)
-        # A density has corners that a grid meets only to first order: promise two digits less.
-        warn_if_inexact("the density", self._start + x, values + beside, errors / 100)
+    def _remainder_density(self, x: Floats, beside: Floats) -> Floats:
+        values, errors = refine(
+            lambda level, i: self._remainder(x[i], level), range(_LEVELS), beside
+        )
+        # A density has kinks that a grid meets only to first order: promise two digits less.
+        warn_if_inexact("the density", values + beside, errors / 100, self._start + x)
         return values.clip(0)
 
-    def _rest(self, x: Floats, level: int) -> Floats:
-        densities = self._inflow.of_rest("pdf", x, self._rate * (self._start + x), level)
+    def _remainder(self, x: Floats, level: int) -> Floats:
+        densities = self._input.of_remainder("pdf", x, self._rate * (self._start + x), level)
         return densities * self._weight(np.maximum(x, 1e-290))
 
     def _estimate(self, x: Floats, upper: bool) -> tuple[Floats, Floats]:
@@ -140,27 +147,27 @@ class Emptying(ComputedLaw):
         return values, errors
 
     def _total(
-        self, x: Floats, rest: Callable[[Floats, Floats], Floats], upper: bool
+        self, x: Floats, remainder: Callable[[Floats, Floats], Floats], upper: bool
     ) -> tuple[Floats, Floats]:
-        sharp = self._sharp(x, upper)
-        values, errors = self._inflow.as_staircase(lambda y: rest(y, sharp), x)
-        return sharp + values, np.abs(errors)
+        exact = self._exact(x, upper)
+        values, errors = self._input.as_staircase(lambda y: remainder(y, exact), x)
+        return exact + values, np.abs(errors)
 
-    def _sharp(self, x: Floats, upper: bool) -> Any:
-        total = self._jumps.sf(x) + self._never() if upper else self._jumps.cdf(x)
-        if self._inflow.job.smooth_mass:
-            reach = (150 + 2 * len(self._inflow.powers)) / self._rate
+    def _exact(self, x: Floats, upper: bool) -> Any:
+        total = self._jumps.sf(x) + self._p_infinite() if upper else self._jumps.cdf(x)
+        if self._input.job.continuous_mass:
+            reach = (150 + 2 * len(self._input.powers)) / self._rate
             edges = np.union1d(x, np.linspace(0, reach, int(reach * self._rate / 2)))
-            for ends, parts in self._inflow.integrate_corners(edges[None], self._of_count):
+            for ends, parts in self._input.integrate_kinks(edges[None], self._of_count):
                 before = np.searchsorted(ends[0], x, side="right")
                 padded = np.append(0, parts[0])
                 total = total + (tail_sums(padded) if upper else np.cumsum(padded))[before]
         return total
 
     def _below(self, x: Floats, beside: Floats) -> Floats:
-        """The rest up to each x, and its error."""
+        """The remainder up to each x, and its error."""
         result, bands = np.zeros((2, x.size)), band_of(x)
-        first = int(band_of(np.array(self._inflow.rest_begins)))
+        first = int(band_of(np.array(self._input.remainder_begins)))
         so_far = np.zeros(2)
         for band in range(first, bands.max() + 1):
             if (here := bands == band).any():
@@ -171,15 +178,15 @@ class Emptying(ComputedLaw):
                 break
             scale = beside[later].min() + so_far[0]
             so_far = so_far + self._whole(band, scale)
-            if scale > 1 - self._never() - 1e-9:  # nothing is left for the bands above
+            if scale > 1 - self._p_infinite() - 1e-9:  # nothing is left for the bands above
                 result[:, later] = so_far[:, None]
                 break
         return result
 
     def _above(self, x: Floats, beside: Floats) -> Floats:
-        """The rest beyond each x, and its error."""
+        """The remainder beyond each x, and its error."""
         result = np.zeros((2, x.size))
-        bands = band_of(np.maximum(x, self._inflow.rest_begins))
+        bands = band_of(np.maximum(x, self._input.remainder_begins))
         for band in np.unique(bands).tolist():
             here = bands == band
             rough = beside[here] + np.abs(self._integral(band, 2, x[here], True))
@@ -192,7 +199,7 @@ class Emptying(ComputedLaw):
     def _beyond(self, band: int, scale: float) -> Floats:
         """The bands above, summed until what is left is a geometric series or nothing."""
         total, sums, guesses, better = np.zeros(2), [0.0], [inf], [inf]
-        bulk = 2 * self._typical() / max(abs(self._spare), 0.01)
+        bulk = 2 * self._first_step() / max(abs(self._spare), 0.01)
         for later in range(band + 1, band + _MAX_BANDS):
             mass = self._whole(later, scale + total[0])
             total, top = total + mass, 2 ** (later / 2)
@@ -209,7 +216,11 @@ class Emptying(ComputedLaw):
 
     def _whole(self, band: int, scale: float) -> Any:
         levels = self._levels(band)
-        return np.ravel(refine(lambda level, _: self._mass(band, level), levels, np.array([scale])))
+        return np.ravel(
+            refine(
+                lambda level, _: self._table(band, level).integrals.sum(), levels, np.array([scale])
+            )
+        )
 
     def _part(self, band: int, x: Floats, upper: bool, scale: Floats) -> Floats:
         def at_level(level: int, which: Any) -> Any:
@@ -219,33 +230,25 @@ class Emptying(ComputedLaw):
 
     def _levels(self, band: int) -> range:
         top = 2 ** (band / 2)
-        first = self._inflow.first_level(top)
+        first = self._input.first_level(top)
         # Far out, every job is much shorter than a step, and coarse grids all miss the law.
         if self._job.sf(top / 100) < 1e-30:
-            first = max(first, min(int(log(1 + top / self._inflow.typical, 4)) - 5, 7))
-        if top > 1000 * self._inflow.typical:
+            first = max(first, min(int(log(1 + top / self._input.typical, 4)) - 5, 7))
+        if top > 1000 * self._input.typical:
             return range(first, _LEVELS)
-        return range(first, max(4 if self._inflow.is_grainy else 7, first + 3))
+        return range(first, max(4 if self._input.is_off_lattice else 7, first + 3))
 
     def _integral(self, band: int, level: int, x: Floats, upper: bool) -> Any:
-        """The rest from x to the top of its band, or from the bottom to x."""
-        mesh, values = self._table(band, level)
-        x = x.clip(*mesh.edges[[0, -1]])
-        panel, masses = mesh.locate(x), mesh.integrals(values)
-        ends = (x, mesh.edges[panel + 1]) if upper else (mesh.edges[panel], x)
-        nodes, weights = gauss_rule(ends[0], ends[1], NODES)
-        others = tail_sums(masses) if upper else np.cumsum(masses) - masses
-        return others[panel] + (weights * mesh.interpolate(values, panel, nodes)).sum(axis=1)
+        """The remainder from x to the top of its band, or from the bottom to x."""
+        table = self._table(band, level)
+        return table.beyond(x) if upper else table.up_to(x)
 
-    def _new_mass(self, band: int, level: int) -> Floats:
-        mesh, values = self._table(band, level)
-        return np.array([mesh.integral(values)])
-
-    def _new_table(self, band: int, level: int) -> tuple[Mesh, Floats]:
+    @memoised()
+    def _table(self, band: int, level: int) -> Piecewise:
         top = 2 ** (band / 2)
-        most = 16 if top < 1000 * self._inflow.typical else 2
+        most = 16 if top < 1000 * self._input.typical else 2
         mesh = Mesh(np.linspace(top / 2**0.5, top, min(2 ** max(level - 1, 0), most) + 1))
-        return mesh, self._rest(mesh.points.ravel(), level).reshape(mesh.points.shape)
+        return mesh.fit(self._remainder(mesh.points.ravel(), level).reshape(mesh.points.shape))
 
 
 def _limit(terms: list[float]) -> float:

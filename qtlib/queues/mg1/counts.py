@@ -1,20 +1,29 @@
-"""Counts in an M/G/1 queue with unlimited room, by recursions in which every term is positive."""
+"""Counts in an M/G/1 queue with unlimited room, from the chain at departures.
+
+Let a_k be the chance of k arrivals in a service, and A_k that of more than k. Steps up across
+each level balance steps down:
+
+    a_0 p_(n+1) = p_0 A_n + Σ_(k=1..n) p_k A_(n+1-k).
+
+Every term is positive. Gnedenko and Kovalenko, sections 4.2.2 and 4.3.4.
+"""
 
 from math import inf
 from typing import Any
 
 import numpy as np
-from scipy.signal import lfilter
+import scipy
 
+from qtlib import _checks as check
 from qtlib._types import Floats
+from qtlib._value import memoised
 from qtlib.laws.base import Law
-from qtlib.laws.counts import Table, TabulatedCount
-from qtlib.laws.equilibrium import Equilibrium
+from qtlib.laws.counts import CountTable, TabulatedCount
+from qtlib.laws.derived import Equilibrium
 from qtlib.laws.mixed_poisson import MixedPoisson
-from qtlib.numerics.bisection import first_true
+from qtlib.numerics.tolerances import MAX_OPERATIONS
 
 _TABULATED = 2048
-_MAX_WORK = 4e10
 _STEP_OVERHEAD = 40_000
 
 
@@ -29,7 +38,7 @@ def _until_negligible(of_counts: Any, law: Law, size: int) -> Floats:
 class _ArrivalsDuring(MixedPoisson):
     """Arrivals during a long wait, whose law is smooth on the scale of the Poisson scatter."""
 
-    def _corners(self) -> Floats:
+    def _kinks(self) -> Floats:
         return np.zeros(0)
 
 
@@ -43,19 +52,18 @@ class Present(MixedPoisson):
         super().__init__(stay, rate)
         self._service, self._in_service = service, in_service
         self._load, self._far = rate * service.mean(), _ArrivalsDuring(wait, rate)
-        self._table = Table.of(np.zeros(0))
 
     def _integrate(self, counts: Floats, kind: str) -> Floats:
         near, result = counts < _TABULATED, np.empty(counts.size)
         if near.any():
-            if self._table.pmf.size <= counts[near].max():
-                self._table = self._tabulate(max(64, 2 ** int(counts[near].max()).bit_length()))
-            result[near] = getattr(self._table, kind)[counts[near].astype(int)]
+            table = self._tabulate(max(64, 2 ** int(counts[near].max()).bit_length()))
+            result[near] = getattr(table, kind)[counts[near].astype(int)]
         if not near.all():
-            result[~near] = self._far._integrate(counts[~near] - self._in_service, kind)
+            result[~near] = getattr(self._far, kind)(counts[~near] - self._in_service)
         return result
 
-    def _tabulate(self, size: int) -> Table:
+    @memoised()
+    def _tabulate(self, size: int) -> CountTable:
         """Steps up across each level balance steps down, which need a service with no arrival."""
         arrivals = MixedPoisson(self._service, self._factor)
         residual = MixedPoisson(Equilibrium(self._service), self._factor)
@@ -63,33 +71,21 @@ class Present(MixedPoisson):
         excess = self._load * _until_negligible(residual.sf, residual, size + 1)
         feedback = np.append(arrivals.cdf(0), -more[1:])
         masses, tails = (
-            lfilter([1.0], feedback, np.pad(forcing, (0, size + 1 - forcing.size)))
+            scipy.signal.lfilter([1.0], feedback, np.pad(forcing, (0, size + 1 - forcing.size)))
             for forcing in ((1 - self._load) * more, excess)
         )  # P(N = k + 1) and P(N > k + 1)
         if self._in_service:
             masses, tails = np.append(1 - self._load, masses), np.append(self._load, tails)
         else:
             masses[0] += 1 - self._load
-        return Table(masses[:size], np.cumsum(masses[:size]), tails[:size])
-
-    def _ppf(self, q: Floats) -> Floats:
-        return self._first(lambda k: self.cdf(k) >= q, q.size)
-
-    def _isf(self, q: Floats) -> Floats:
-        return self._first(lambda k: self.sf(k) <= q, q.size)
-
-    def _first(self, holds: Any, size: int) -> Floats:
-        top = 63.0
-        while top < 1e290 and not holds(np.full(size, top)).all():
-            top = 2 * top + 1
-        return first_true(holds, 0.0, top, size)
+        return CountTable(masses[:size], np.cumsum(masses[:size]), tails[:size])
 
 
 class Served(TabulatedCount):
-    """The number served in a busy period. It is infinite with probability `never`."""
+    """The number served in a busy period. It is infinite with probability `p_infinite`."""
 
-    def __init__(self, rate: float, service: Law, never: float) -> None:
-        self._arrivals, self._never = MixedPoisson(service, rate), never
+    def __init__(self, rate: float, service: Law, p_infinite: float) -> None:
+        self._arrivals, self._p_infinite = MixedPoisson(service, rate), p_infinite
         self._spare = 1 - self._arrivals.mean()
 
     def support(self) -> tuple[float, float]:
@@ -109,15 +105,15 @@ class Served(TabulatedCount):
     def _first_size(self) -> int:
         return 64
 
-    def _reaching(self, count: float = inf, tail: float = 1e-290) -> Table:
-        return super()._reaching(count, max(tail, self._never * (1 + 1e-12)))
+    def _reaching(self, count: float = inf, tail: float = 1e-290) -> CountTable:
+        return super()._reaching(count, max(tail, self._p_infinite * (1 + 1e-12)))
 
     def _look_up(self, column: str, x: Floats, before: float, after: float) -> Floats:
-        after = {"sf": self._never, "cdf": 1 - self._never}.get(column, after)
+        after = {"sf": self._p_infinite, "cdf": 1 - self._p_infinite}.get(column, after)
         return super()._look_up(column, x, before, after)
 
     def _isf(self, q: Floats) -> Any:
-        x, finite = np.full(q.size, inf), q > self._never
+        x, finite = np.full(q.size, inf), q > self._p_infinite
         if finite.any():
             x[finite] = super()._isf(q[finite])
         return x
@@ -128,15 +124,14 @@ class Served(TabulatedCount):
     def _rvs(self, size: int, rng: np.random.Generator) -> Any:
         return self.ppf(rng.random(size))
 
-    def _tabulate(self, size: int) -> Table:
+    def _tabulate(self, size: int) -> CountTable:
         """Follow the number present from one departure to the next, until it is 0."""
-        if size * _STEP_OVERHEAD > _MAX_WORK:
-            raise self._too_long(size)
+        what = f"the work of following a busy period for {size:,} customers"
+        check.size(what, size * _STEP_OVERHEAD, MAX_OPERATIONS)
         steps = np.trim_zeros(_until_negligible(self._arrivals.pmf, self._arrivals, size), "b")
         steps = np.append(steps, 0.0)
         width = min(size, 40 * (size * self._arrivals.var()) ** 0.5 + steps.size)
-        if size * width * steps.size > _MAX_WORK:
-            raise self._too_long(size)
+        check.size(what, size * width * steps.size, MAX_OPERATIONS)
         overflow = self._arrivals.sf(steps.size - 2)
         masses, tails = np.zeros(size), np.ones(size)
         alive, safe = np.ones(1), 0.0  # from 1 present upwards; and too many to clear in time
@@ -147,11 +142,4 @@ class Served(TabulatedCount):
             safe += moved[size - k + 1 :].sum()
             tails[k] = safe + alive.sum()
             alive = alive[: np.flatnonzero(alive > 1e-60 * tails[k]).max(initial=0) + 1]
-        return Table(masses, np.cumsum(masses), tails)
-
-    @staticmethod
-    def _too_long(size: int) -> ValueError:
-        return ValueError(
-            f"the law of the number served is needed as far as {size:,} customers, which takes "
-            f"more than the limit of {_MAX_WORK:.0e} operations"
-        )
+        return CountTable(masses, np.cumsum(masses), tails)

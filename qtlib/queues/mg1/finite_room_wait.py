@@ -1,39 +1,45 @@
-"""The wait of a customer who may be turned away: what is left of one job, and then whole jobs."""
+"""The wait in M/G/1 of a customer who may be turned away.
 
-from functools import cache, cached_property
+One who joins n others waits for what is left of one job, and then for n - 1 whole jobs:
+
+    P(W <= x) = Σ_n q_n (R_n * B^(*(n-1)))(x),
+
+where `remaining_work` gives q_n and R_n. Gnedenko and Kovalenko, section 4.6.
+"""
+
+from functools import cached_property
 from math import inf
 from typing import Any
 
 import numpy as np
 
 from qtlib._types import Floats
+from qtlib._value import memoised
 from qtlib.laws.base import FromMoments, Law, moment_of_sum
 from qtlib.laws.solved.base import ComputedLaw
-from qtlib.laws.solved.compound_poisson import inflow_of
-from qtlib.numerics.atoms import TIE, Atoms
-from qtlib.numerics.blocks import row_blocks
+from qtlib.laws.solved.compound_poisson import input_of
+from qtlib.numerics.atoms import Atoms
 from qtlib.numerics.lattice import Lattice
 from qtlib.numerics.piecewise import Mesh
 from qtlib.numerics.projection import STENCIL, project, read_sums
 from qtlib.numerics.refinement import refine
+from qtlib.numerics.tolerances import FARTHEST, MAX_OPERATIONS, TIE, row_blocks
 
 _FEWEST_POINTS = 256
-_MAX_WORK = 3e10
 _MAX_PAIRS = 20_000
 
 
-class Backlog(FromMoments, ComputedLaw):
+class FiniteRoomWait(FromMoments, ComputedLaw):
     """With chance `shares[i]`: a remainder with the tail `tails[i]`, plus `first` + i jobs.
 
-    Remainders have densities. Sums in which every job is an atom have corners, and are added
+    Remainders have densities. Sums in which every job is an atom have kinks, and are added
     up exactly; a grid takes the others.
     """
 
     def __init__(self, job: Law, mesh: Mesh, tails: Floats, shares: Floats, first: int) -> None:
         self._job, self._mesh, self._tails, self._shares = job, mesh, tails, shares
         self._counts = first + np.arange(shares.size)
-        self._inflow = inflow_of(job)
-        self._grid = cache(self._new_grid)
+        self._input = input_of(job)
 
     def support(self) -> tuple[float, float]:
         low, high = self._job.support()
@@ -64,55 +70,56 @@ class Backlog(FromMoments, ComputedLaw):
 
         return np.array([at(point) for point in s])
 
-    def _typical(self) -> float:
-        return self._inflow.typical * float(1 + self._shares @ self._counts)
+    def _first_step(self) -> float:
+        return self._input.typical * float(1 + self._shares @ self._counts)
 
     def _left(self, i: int, y: Floats, upper: bool) -> Floats:
         """The tail or cdf of remainder i."""
         mesh, inside = self._mesh, (y > 0) & (y < self._mesh.edges[-1])
         tails = (y <= 0).astype(float)
-        tails[inside] = mesh.at(self._tails[i], y[inside])
+        tails[inside] = mesh.fit(self._tails[i])(y[inside])
         return tails if upper else 1 - tails
 
     @cached_property
-    def _sharp(self) -> list[Atoms]:
+    def _exact(self) -> list[Atoms]:
         """The atoms of the whole jobs in the first terms, while they are few enough."""
-        terms = self._inflow.powers[self._counts[0] : self._counts[-1] + 1]
-        most = _MAX_PAIRS * (50 if self._inflow.step else 1)
+        terms = self._input.powers[self._counts[0] : self._counts[-1] + 1]
+        most = _MAX_PAIRS * (50 if self._input.step else 1)
         return terms[: np.searchsorted(np.cumsum([a.values.size for a in terms]), most)]
 
     def _estimate(self, x: Floats, upper: bool) -> tuple[Floats, Floats]:
-        sharp = np.zeros(x.size)
-        for i, atoms in enumerate(self._sharp):
+        exact = np.zeros(x.size)
+        for i, atoms in enumerate(self._exact):
             for rows in row_blocks(x.size, atoms.values.size, 100_000):
                 gaps = x[rows, None] - atoms.values
                 chances = self._left(i, gaps.ravel(), upper).reshape(gaps.shape)
-                sharp[rows] += self._shares[i] * chances @ atoms.masses
-        only_atoms = not self._inflow.job.smooth_mass or self._counts[-1] == 0
-        if only_atoms and len(self._sharp) == self._shares.size:
-            return sharp, np.zeros(x.size)
-        octaves = np.frexp(x.clip(1e-12 * self._inflow.typical, 1e290))[1]
+                exact[rows] += self._shares[i] * chances @ atoms.masses
+        only_atoms = not self._input.job.continuous_mass or self._counts[-1] == 0
+        if only_atoms and len(self._exact) == self._shares.size:
+            return exact, np.zeros(x.size)
+        octaves = np.frexp(x.clip(1e-12 * self._input.typical, FARTHEST))[1]
 
         def at_level(level: int, which: Any) -> Any:
-            values, points = sharp[which], _FEWEST_POINTS << level
+            values, points = exact[which], _FEWEST_POINTS << level
             for octave in np.unique(octaves[which]).tolist():
                 here = octaves[which] == octave
                 position = (x[which][here] / 2.0**octave).clip(0.5 - TIE, 1) * points
                 values[here] += read_sums(self._grid(octave, points)[upper], position)
             return values
 
-        finest = np.log2(_MAX_WORK / self._shares.size) / 2 - np.log2(_FEWEST_POINTS)
+        finest = np.log2(MAX_OPERATIONS / self._shares.size) / 2 - np.log2(_FEWEST_POINTS)
         coarsest = int(np.log2(1 + self._shares.size / 100))
         return refine(at_level, range(coarsest, max(min(int(finest), 6), coarsest + 1) + 1), 0 * x)
 
-    def _new_grid(self, octave: int, points: int) -> tuple[Floats, Floats]:
-        """Running sums and tails of all but the sharp terms, by Horner's rule."""
+    @memoised()
+    def _grid(self, octave: int, points: int) -> tuple[Floats, Floats]:
+        """Running sums and tails of all but the exact terms, by Horner's rule."""
         step, size = 2.0**octave / points, points + STENCIL
-        atoms, smooth = self._inflow.job.on_grid(step, size)
+        atoms, smooth = self._input.job.on_grid(step, size)
         job = atoms + smooth
-        sharp = rest = Lattice(np.zeros(1), 0.0, size)
+        exact = gridded = Lattice(np.zeros(1), 0.0, size)
         for i in range(self._shares.size - 1, -self._counts[0] - 1, -1):
-            sharp, rest = sharp * atoms, rest * job + sharp * smooth
+            exact, gridded = exact * atoms, gridded * job + exact * smooth
             if i >= 0:
                 term = project(
                     lambda y, i=i: self._shares[i] * self._left(i, y, False),  # type: ignore[misc]
@@ -121,5 +128,7 @@ class Backlog(FromMoments, ComputedLaw):
                     step,
                     size,
                 )
-                sharp, rest = (sharp + term, rest) if i < len(self._sharp) else (sharp, rest + term)
-        return np.cumsum(rest.dense()), rest.tails()
+                exact, gridded = (
+                    (exact + term, gridded) if i < len(self._exact) else (exact, gridded + term)
+                )
+        return np.cumsum(gridded.dense()), gridded.tails()

@@ -16,6 +16,7 @@ from qtlib.laws.density import TabulatedDensity
 from qtlib.laws.discrete import Deterministic
 from qtlib.laws.mixture import Mixture
 from qtlib.laws.solved.decomposition import density_on
+from qtlib.laws.tail import tail_area
 from qtlib.numerics.piecewise import Mesh
 from qtlib.queues.base import SingleServer
 from qtlib.queues.mg1.level_crossing import Crossings
@@ -31,7 +32,7 @@ class ImpatientMG1(SingleServer):
     ----------
     arrival_rate, service
         As for `MG1`. There is a steady state at every finite load.
-    patience : law
+    patience : distribution
         How long a customer will stay.
     limit : {"wait", "sojourn"}
         Whether patience runs until service starts, or until it ends.
@@ -69,7 +70,7 @@ class ImpatientMG1(SingleServer):
     @property
     def mean_queue(self) -> float:
         # Little's law for all arrivals, each of whom waits until service or the end of patience.
-        stays = self.patience.limited_mean(self._mesh.points)
+        stays = tail_area(self.patience).tail.up_to(self._mesh.points)
         return self.arrival_rate * self._mesh.integral(self._density * stays) / self._total
 
     @cached_property
@@ -92,7 +93,7 @@ class ImpatientMG1(SingleServer):
         parts = self._parts(self._density)
         if self.limit == "sojourn":
             return Mixture(*parts)
-        return _Workload(parts, self.arrival_rate * self._p_start, self.wait, self.service)
+        return _LimitedWorkload(parts, self.arrival_rate * self._p_start, self.wait, self.service)
 
     @cached_property
     def wait(self) -> Law:
@@ -155,7 +156,7 @@ class ImpatientMG1(SingleServer):
         yield "mean wait of those who start service", self.wait.mean()
 
 
-class _Workload(FromMoments, Mixture):
+class _LimitedWorkload(FromMoments, Mixture):
     """Under a limited wait. A table would cut short the moments that a heavy service gives it."""
 
     def __init__(

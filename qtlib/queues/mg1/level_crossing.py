@@ -1,22 +1,27 @@
-"""The rate r(x) at which arrivals would lift the workload past x, when some of them give up.
+"""The workload in M/G/1 with abandonment, from a level-crossing equation.
 
-It solves r(x) = rate * (P(S > x) + integral of P(S > x - y) P(patience > y) r(y) dy), and is
-found panel by panel from 0. Every term is positive, so a small tail keeps its digits.
+The rate r(x) at which arrivals would lift the workload past x solves the Volterra equation
+
+    r(x) = λ (P(S > x) + ∫ P(S > x - y) P(patience > y) r(y) dy),  over y from 0 to x.
+
+It is solved by collocation, panel by panel from 0, halving any panel on which r is rough. Every
+term is positive, so a small tail keeps its digits. Gnedenko and Kovalenko, section 4.7.4.
 """
 
-import warnings
 from math import inf
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from qtlib._errors import AccuracyWarning
+from qtlib import _checks as check
+from qtlib._errors import warn
 from qtlib._types import Floats
 from qtlib.laws.base import Law, typical_size
-from qtlib.laws.panels import smooth_edges
+from qtlib.laws.tail import smooth_edges
 from qtlib.laws.transforms import escape_rate
-from qtlib.numerics.adaptive import read_series
+from qtlib.numerics.piecewise import Piecewise
 from qtlib.numerics.quadrature import gauss_rule
+from qtlib.numerics.tolerances import PROMISED
 
 _NODES = 14
 # The end nodes sit just inside, so that a jump on an edge belongs to neither side.
@@ -24,9 +29,9 @@ _POINTS = chebyshev.chebpts2(_NODES) * (1 - 1e-7)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _NODES - 1))
 _TOLERANCE = 1e-9
 _ROUNDING = 1e-16
-_MOST_PANELS = 5000
-_MOST_GROWTH = 5 * _MOST_PANELS  # a panel holds no more than five factors of e
-_MOST_JUMPS = 400
+_MAX_PANELS = 5000
+_MAX_GROWTH = 5 * _MAX_PANELS  # a panel holds no more than five factors of e
+_MAX_JUMPS = 400
 _FEW_JUMPS = 20
 
 
@@ -46,26 +51,22 @@ class Crossings:
         self._march(cut_off)
 
     def __call__(self, x: Floats) -> Floats:
-        return np.where(
-            x < self.edges[-1], np.maximum(read_series(self.edges, self._series, x), 0), 0
-        )
+        inside = np.maximum(Piecewise(self.edges, self._series)(x), 0)
+        return np.where(x < self.edges[-1], inside, 0)
 
     def _check_growth(self) -> None:
         """While those who join overload the server, r grows at least at their escape rate."""
         for share in (0.99, 0.5, 0.01):
             lasting = float(self._patience.isf(share))
-            if lasting * self._rate * share <= _MOST_GROWTH:  # the escape rate is smaller still
+            if lasting * self._rate * share <= _MAX_GROWTH:  # the escape rate is smaller still
                 continue
-            if lasting * escape_rate(self._rate * share, self._service) > _MOST_GROWTH:
-                raise ValueError(
-                    f"so much patience in so much overload needs more than {_MOST_PANELS:,} "
-                    "panels; use simulate"
-                )
+            growth = lasting * escape_rate(self._rate * share, self._service)
+            check.size("patience times the overload", growth, _MAX_GROWTH, "use simulate")
 
     def _stops(self) -> Floats:
-        """Where r is known to jump or turn a corner. The marching finds the rest by halving."""
+        """Where r is known to jump or turn a kink. The marching finds the rest by halving."""
         values, masses = self._service.atoms()
-        jumps = np.append(values[np.argsort(-masses)[:_MOST_JUMPS]], self._service.support())
+        jumps = np.append(values[np.argsort(-masses)[:_MAX_JUMPS]], self._service.support())
         limits = np.append(self._patience.atoms()[0], self._patience.support())
         stops = [jumps, smooth_edges(self._patience), np.array([inf])]
         if jumps.size + limits.size <= _FEW_JUMPS:
@@ -78,7 +79,11 @@ class Crossings:
         scale = min(typical, 1 / self._rate)
         crowded = self._service.atoms()[0].size > _FEW_JUMPS
         narrowest, width, total, doubt = scale * (0.05 if crowded else 1e-8), scale / 2, 1.0, 0.0
-        while self.edges.size <= _MOST_PANELS:
+        while True:
+            check.size(
+                "the number of panels of the workload", self.edges.size, _MAX_PANELS, "use simulate"
+            )
+            # 1. Solve on the next panel, and halve it if the solution is rough.
             low = self.edges[-1]
             stop = stops[np.searchsorted(stops, low * (1 + 1e-12), side="right")]
             high = stop if stop < low + 1.1 * width else low + width
@@ -92,6 +97,7 @@ class Crossings:
             if rough > allowed and span > max(narrowest, 1e-9 * low):
                 width = span / 2
                 continue
+            # 2. Keep it, and add up its error.
             self.edges = np.append(self.edges, high)
             self._series = np.column_stack([self._series, series])
             self._joining = np.column_stack([self._joining, joining_series])
@@ -105,6 +111,7 @@ class Crossings:
                     f"the workload spreads over more than {high / typical:.0e} service times, "
                     "and rounding leaves no digits there"
                 )
+            # 3. Stop if nothing is left, and otherwise try a wider panel.
             width = max(width, span * (2 if rough < allowed / 100 else 1.1))
             if size * max(high, scale) < 1e-26 * total or high > 1e150 * scale:
                 break
@@ -112,12 +119,13 @@ class Crossings:
                 self._series, self._joining = self._series / total, self._joining / total
                 self._joined = self._joined / total
                 self.idle, doubt, total = self.idle / total, doubt / total, 1.0
-        else:
-            raise ValueError(f"the workload needs more than {_MOST_PANELS:,} panels; use simulate")
-        if doubt > 1e-6 * total or high > 1e150 * scale:
+        if doubt > PROMISED * total or high > 1e150 * scale:
             error = (doubt + size * high) / total
-            message = f"the workload's law has an estimated relative error of {error:.1e}"
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
+            warn(
+                f"the workload has an estimated relative error of {error:.1e}: "
+                "it spreads over very many service times, or the input has many atoms; "
+                "check by simulation"
+            )
 
     def _solve(self, low: float, high: float) -> tuple[Floats, Floats, float]:
         """r on a new panel, r times the chance of joining, and the factor by which errors grow."""
@@ -127,7 +135,7 @@ class Crossings:
             # Earlier panels have a smaller service tail too, so those that weigh nothing can go.
             first = np.searchsorted(self._joined, 1e-20 * self._joined[-1]) - 1
             y, weights = self._rule(x, self.edges[max(first, 0) :])
-            known += (weights * read_series(self.edges, self._joining, y)).sum(axis=1)
+            known += (weights * Piecewise(self.edges, self._joining)(y)).sum(axis=1)
         y, weights = self._rule(x, np.array([low, high]))
         basis = chebyshev.chebvander(2 * (y - low) / (high - low) - 1, _NODES - 1)
         lasts = np.asarray(self._patience.sf(x))

@@ -11,14 +11,13 @@ from qtlib._model import immutable
 from qtlib._types import Seed
 from qtlib.laws.adapter import as_duration
 from qtlib.laws.base import Law
-from qtlib.laws.derived import Positive
+from qtlib.laws.derived import Equilibrium, Positive
 from qtlib.laws.discrete import Deterministic
-from qtlib.laws.equilibrium import Equilibrium
 from qtlib.laws.mixture import Mixture
 from qtlib.laws.solved.geometric_sum import GeometricSum
 from qtlib.laws.transforms import escape_rate
 from qtlib.queues.base import SingleServer
-from qtlib.queues.mg1.busy_period import Emptying
+from qtlib.queues.mg1.busy_period import EmptyingTime
 from qtlib.queues.mg1.counts import Present, Served
 from qtlib.queues.mg1.simulation import emptying_times, workloads_at
 from qtlib.queues.mg1.state_dependent import MAX_ROOM, StateDependentMG1
@@ -26,7 +25,7 @@ from qtlib.queues.mg1.workload import Workload
 from qtlib.simulation.sample import Sample
 from qtlib.streams.rate import as_rate
 
-_MOST_RUNS = 10_000_000
+_MAX_RUNS = 10_000_000
 
 
 @immutable
@@ -37,7 +36,7 @@ class MG1(SingleServer):
     ----------
     arrival_rate : float
         Arrivals in a unit of time.
-    service : law
+    service : distribution
         The service time. It may have atoms, a pole or a heavy tail.
     waiting_room : int or inf
         Waiting places, up to 100,000, not counting the server. An arrival who finds them full
@@ -134,7 +133,7 @@ class MG1(SingleServer):
         self._need_unlimited_room("busy_period")
         if not self.load:
             return self.service
-        proper, instant = Emptying(self._job_rate, self._job), float(self.service.cdf(0))
+        proper, instant = EmptyingTime(self._job_rate, self._job), float(self.service.cdf(0))
         return Mixture([Deterministic(0), proper], [instant, 1 - instant]) if instant else proper
 
     @cached_property
@@ -158,7 +157,7 @@ class MG1(SingleServer):
         self._need_unlimited_room("time_to_empty")
         if not (self.load and start):
             return Deterministic(start)
-        return Emptying(self._job_rate, self._job, start)
+        return EmptyingTime(self._job_rate, self._job, start)
 
     def workload_at(self, t: float, start: float = 0) -> Law:
         """The work present at time `t`, with the work `start` present at time 0, at any load.
@@ -181,7 +180,7 @@ class MG1(SingleServer):
         """Simulate `workload_at`: the work at time `t` in independent runs."""
         t, start = check.non_negative("t", t), check.non_negative("start", start)
         self._need_unlimited_room("simulate_workload")
-        runs, random = check.count("runs", runs, 2, _MOST_RUNS), check.generator(rng)
+        runs, random = check.count("runs", runs, 2, _MAX_RUNS), check.generator(rng)
         rate = as_rate("arrival_rate", self.arrival_rate)
         return Sample(workloads_at(rate, self.service, t, start, runs, random), level)
 
@@ -199,7 +198,7 @@ class MG1(SingleServer):
         A run that is still going at the time `until` is recorded as `inf`.
         """
         self._need_unlimited_room("simulate_emptying")
-        runs, random = check.count("runs", runs, 2, _MOST_RUNS), check.generator(rng)
+        runs, random = check.count("runs", runs, 2, _MAX_RUNS), check.generator(rng)
         if until != inf:
             until = check.non_negative("until", until)
         elif self.load >= 1:
@@ -220,10 +219,10 @@ class MG1(SingleServer):
     @cached_property
     def _finite(self) -> StateDependentMG1 | None:
         """A finite room is an arrival rate that drops to 0, which that model solves."""
-        return (
-            StateDependentMG1(**self.__getstate__())
-            if self.load and self.waiting_room < inf
-            else None
+        if not self.load or self.waiting_room == inf:
+            return None
+        return StateDependentMG1(
+            arrival_rate=self.arrival_rate, service=self.service, waiting_room=self.waiting_room
         )
 
     @property

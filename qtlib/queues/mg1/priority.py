@@ -16,7 +16,7 @@ from qtlib.laws.adapter import as_duration
 from qtlib.laws.base import Law
 from qtlib.laws.mixture import Mixture
 from qtlib.laws.solved.inverted import Inverted, atom_at_zero
-from qtlib.laws.transforms import busy_exponent, shortfall
+from qtlib.laws.transforms import busy_exponent, one_minus_laplace
 from qtlib.numerics.atoms import Atoms
 from qtlib.numerics.poisson import poisson_pmf
 from qtlib.queues.base import SingleServer
@@ -24,8 +24,8 @@ from qtlib.queues.mg1.model import MG1
 from qtlib.simulation.plan import RunPlan
 from qtlib.simulation.run import Run
 
-_MOST_NESTED = 5
-_MOST_ATOMS = 20_000
+_MAX_NESTED = 5
+_MAX_ATOMS = 20_000
 
 
 @immutable
@@ -36,7 +36,7 @@ class PriorityMG1(SingleServer):
     ----------
     arrival_rates : list of float
         The Poisson rate of each class. Class 0 is the most urgent.
-    services : list of laws
+    services : list of distributions
         The service time of each class.
     preemption : {"resume", "repeat", "loss", None}
         One who is interrupted later resumes, starts again with a freshly drawn service time, or
@@ -77,7 +77,7 @@ class PriorityMG1(SingleServer):
             ),
         )
         if not self._conserves_work:
-            check.count("the number of classes", len(rates), maximum=_MOST_NESTED)
+            check.size("the number of classes", len(rates), _MAX_NESTED)
 
     @property
     def utilisation(self) -> float:
@@ -98,7 +98,7 @@ class PriorityMG1(SingleServer):
     def p_loss(self) -> tuple[float, ...]:
         """For each class, the chance that a customer who starts service is lost."""
         return tuple(
-            float(shortfall(job, self._rate_above(k))) if self.preemption == "loss" else 0.0
+            float(one_minus_laplace(job, self._rate_above(k))) if self.preemption == "loss" else 0.0
             for k, job in enumerate(self.services)
         )
 
@@ -164,7 +164,7 @@ class PriorityMG1(SingleServer):
         job, threat = self.services[k], self._rate_above(k)
         if self._conserves_work or not threat:
             return job.mean()
-        attempt = float(shortfall(job, threat)) / threat
+        attempt = float(one_minus_laplace(job, threat)) / threat
         success = float(job.laplace(threat)) if self.preemption == "repeat" else 1.0
         return attempt / success if success else inf
 
@@ -190,14 +190,14 @@ class PriorityMG1(SingleServer):
 
     def _inflow(self, rates: Sequence[float], s: Any) -> Any:
         pairs = zip(rates, self.services, strict=False)
-        return sum((rate * shortfall(job, s) for rate, job in pairs if rate), 0 * s)
+        return sum((rate * one_minus_laplace(job, s) for rate, job in pairs if rate), 0 * s)
 
     def _completion(self, k: int, s: Any, exponent: Any) -> Any:
         """The shortfall of the time from one start of class k until the next is possible."""
         job, threat = self.services[k], self._rate_above(k)
         if self._conserves_work or not threat:
-            return shortfall(job, exponent)
-        cut = shortfall(job, s + threat)
+            return one_minus_laplace(job, exponent)
+        cut = one_minus_laplace(job, s + threat)
         attempt = cut / (s + threat) * exponent
         return attempt if self.preemption == "loss" else attempt / (1 - cut + attempt)
 
@@ -232,7 +232,7 @@ class PriorityMG1(SingleServer):
         if self.preemption in ("resume", "repeat"):
             return wait * (1 - completion)
         threat = self._rate_above(k) if self.preemption else 0
-        cut = shortfall(job, s + threat)
+        cut = one_minus_laplace(job, s + threat)
         return wait * (1 - (cut * s / (s + threat) if threat else cut))
 
     def _alone(self, k: int) -> MG1 | None:
@@ -304,8 +304,8 @@ def _resumed_atoms(job: Law, rate: float, urgent: Law) -> tuple[Floats, Floats]:
     """
     (ends, weights), step = job.atoms(), Atoms.of(*urgent.atoms(), inf)
     values, masses = [ends], [weights * np.exp(-rate * ends)]
-    work, room = Atoms.of(ends, weights * ends, inf), _MOST_ATOMS
-    for n in range(1, _MOST_ATOMS):
+    work, room = Atoms.of(ends, weights * ends, inf), _MAX_ATOMS
+    for n in range(1, _MAX_ATOMS):
         if not 0 < work.values.size * step.values.size <= room:
             break
         work *= step

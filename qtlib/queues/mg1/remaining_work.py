@@ -3,25 +3,27 @@
 Let v_n(y) be the share of time with n present and more than y work left in the current job.
 Then speed_n v_n'(y) = rate_n v_n(y) - rate_(n-1) v_(n-1)(y) - starts_n P(job_n > y). Ivnitskii
 solves this with transforms, which cancel. Integrated from the far end, it only adds.
+
+Gnedenko and Kovalenko, section 4.6.3.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from math import log
 from typing import Any
 
 import numpy as np
 
 from qtlib._types import Floats
+from qtlib._value import memoised
 from qtlib.laws.base import Law
-from qtlib.laws.panels import smooth_edges
+from qtlib.laws.tail import smooth_edges
 from qtlib.numerics.piecewise import NODES, Mesh, subdivide
 
 _UNIT = Mesh(np.array([0.0, 1.0]))
 _BASIS = np.eye(NODES)
 # On the unit panel: from values to the integral from each node to 1, and to the value at 0.
 _TO_END = _UNIT.weights - np.array([_UNIT.running_integral(e[None])[1][0] for e in _BASIS]).T
-_AT_START = np.ravel([_UNIT.interpolate(e[None], [0], np.zeros((1, 1))) for e in _BASIS])
+_AT_START = np.ravel([_UNIT.fit(e[None])(np.zeros(1)) for e in _BASIS])
 
 
 class Levels:
@@ -33,8 +35,6 @@ class Levels:
         self.mesh = _mesh_for(laws, float((rates[1:] / speeds[1:]).max()))
         self._tails = {law: law.sf(self.mesh.points) for law in laws}
         self._heads = {law: law.cdf(self.mesh.points) for law in laws}
-        self._solver = lru_cache(maxsize=4)(self._new_solver)
-        self._fresh = lru_cache(maxsize=4)(self._new_fresh)
 
     def __iter__(self) -> Iterator[tuple[float, Floats]]:
         """For n = 1, 2, ...: log(p_n / p_0), and the tail of the work left given n present."""
@@ -50,7 +50,8 @@ class Levels:
             log_share += log(self.rates[n - 1] / self._speeds[n] * entered) - log(undisturbed)
             yield log_share, left
 
-    def _new_fresh(self, job: Law, pace: float) -> tuple[Floats, float]:
+    @memoised(4)
+    def _fresh(self, job: Law, pace: float) -> tuple[Floats, float]:
         """The discounted tail of a new job, and the chance that nobody arrives during it."""
         mesh = self.mesh
         early = mesh.integral(pace * np.exp(-pace * mesh.points) * self._heads[job])
@@ -68,7 +69,8 @@ class Levels:
         whole = local + from_end * np.array(carried[-2::-1])[:, None]
         return np.where(whole > 1e-200 * carried[-1], whole, 0.0), max(carried[-1], 1e-290)
 
-    def _new_solver(self, pace: float) -> tuple[Any, Any]:
+    @memoised(4)
+    def _solver(self, pace: float) -> tuple[Any, Any]:
         """Collocation on each panel: v = v(end) + the integral to the end of f - pace v."""
         integrals = self.mesh.widths[:, None, None] * _TO_END
         inverse = np.linalg.inv(_BASIS + pace * integrals)

@@ -12,10 +12,10 @@ from qtlib.laws.base import Law
 from qtlib.laws.exponential import Exponential
 from qtlib.simulation.plan import RunPlan
 from qtlib.simulation.run import Run
-from qtlib.streams.rate import Rate
+from qtlib.streams.rate import Rate, pieces
 
-_MOST_CUSTOMERS = 20_000_000
-_MOST_JOBS = 1e9
+_MAX_CUSTOMERS = 20_000_000
+_MAX_JOBS = 1e9
 _STEP_OVERHEAD = 500
 
 
@@ -28,7 +28,7 @@ def _draws(law: Law, rng: np.random.Generator) -> Iterator[float]:
 def simulate_levels(plan: RunPlan, rules: Floats, jobs: Sequence[Law]) -> Run:
     """Follow a queue whose arrival rate, chance of joining and speed are the rows of `rules`."""
     rates, joining, speeds = rules.tolist()
-    plan.expected_customers(rates[0], _MOST_CUSTOMERS)
+    plan.expected_customers(rates[0], _MAX_CUSTOMERS)
     customers, until, random = plan.customers, plan.until, plan.rng
     clocks = _draws(Exponential(rate=1), random)
     work = {id(law): _draws(law, random) for law in jobs}
@@ -46,7 +46,7 @@ def simulate_levels(plan: RunPlan, rules: Floats, jobs: Sequence[Law]) -> Run:
             left -= to_arrival * speeds[k]
             stays = random.random() < joining[k]
             records.append([now, nan, nan if stays else now, len(line)])
-            check.count("the number of customers", len(records), maximum=_MOST_CUSTOMERS)
+            check.size("the number of customers", len(records), _MAX_CUSTOMERS)
             if stays:
                 line.append(records[-1])
         if line and left == inf:
@@ -59,8 +59,8 @@ def workloads_at(
     rate: Rate, service: Law, t: float, start: float, runs: int, rng: np.random.Generator
 ) -> Floats:
     """The work at time t in independent runs. Arrivals are proposed at a peak rate, and thinned."""
-    peak = float(rate._panels(np.unique([0.0, t])).ceilings.max(initial=0))
-    check.array("the jobs in all runs", peak * t * (runs + _STEP_OVERHEAD), 0, _MOST_JOBS)
+    peak = float(pieces(rate, t).ceilings.max(initial=0))
+    check.size("the jobs in all runs", peak * t * (runs + _STEP_OVERHEAD), _MAX_JOBS)
     work, time_left = np.full(runs, start), np.full(runs, t)
     while time_left.any():
         passed = np.minimum(rng.exponential(1 / peak, runs) if peak else inf, time_left)
@@ -79,8 +79,9 @@ def emptying_times(
     while running.size:
         counts = rng.poisson(rate * due[running])
         spent += counts.sum() + _STEP_OVERHEAD
-        if spent > _MOST_JOBS or counts.sum() > _MOST_JOBS / 20:
-            raise ValueError("these runs bring too many jobs; give fewer runs or an earlier until=")
+        remedy = "give fewer runs or an earlier until="
+        check.size("the number of jobs in these runs", spent, _MAX_JOBS, remedy)
+        check.size("the number of jobs present at once", counts.sum(), _MAX_JOBS / 20, remedy)
         owners = np.repeat(np.arange(running.size), counts)
         due[running] = np.bincount(owners, service.rvs(owners.size, rng), running.size)
         times[running] += due[running]

@@ -1,6 +1,5 @@
 """One server whose arrivals, jobs and speed depend on the number of customers present."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import islice
@@ -8,10 +7,10 @@ from math import inf, log
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy.special import softmax
+import scipy
 
 from qtlib import _checks as check
-from qtlib._errors import AccuracyWarning
+from qtlib._errors import warn
 from qtlib._model import immutable
 from qtlib._types import Floats
 from qtlib.laws.adapter import LawLike, as_duration
@@ -19,7 +18,7 @@ from qtlib.laws.base import Law
 from qtlib.laws.discrete import Deterministic, Discrete
 from qtlib.laws.mixture import Mixture
 from qtlib.queues.base import SingleServer
-from qtlib.queues.mg1.finite_room_wait import Backlog
+from qtlib.queues.mg1.finite_room_wait import FiniteRoomWait
 from qtlib.queues.mg1.remaining_work import Levels
 from qtlib.queues.mg1.simulation import simulate_levels
 from qtlib.simulation.plan import RunPlan
@@ -44,7 +43,7 @@ class StateDependentMG1(SingleServer):
     ----------
     arrival_rate
         Arrivals in a unit of time.
-    service : law, or list of laws
+    service : distribution, or list of distributions
         The work in a job. A list is for jobs that begin with 1, 2, ... present, counting their
         own customer, and its last entry holds from there on.
     joining
@@ -189,13 +188,12 @@ class StateDependentMG1(SingleServer):
             if n >= min(last, _MAX_LEVELS - 1) and self.waiting_room == inf:
                 left_out = n * np.exp(log_share - peak)
                 break
-        shares: Floats = softmax(logs)
+        shares: Floats = scipy.special.softmax(logs)
         if (left_out := left_out * shares.max()) > 1e-13:
-            message = (
+            warn(
                 f"the states beyond {shares.size:,} present are left out, and they have a "
                 f"probability of roughly {left_out:.0e}; give a finite waiting_room"
             )
-            warnings.warn(message, AccuracyWarning, stacklevel=4)
         return shares
 
     @cached_property
@@ -213,10 +211,12 @@ class StateDependentMG1(SingleServer):
         ahead = int(np.flatnonzero(joined > 1e-24).max())
         if ahead == 0:
             return if_free
-        check.count("the number of customers that a wait may span", ahead, maximum=_MAX_AHEAD)
+        check.size("the number of customers that a wait may span", ahead, _MAX_AHEAD)
         tails = np.array([left for _, left in islice(self._levels, ahead)])
         shares = joined[1 : ahead + 1]
-        busy = Backlog(self._jobs[1], self._levels.mesh, tails, shares / shares.sum(), own_jobs)
+        busy = FiniteRoomWait(
+            self._jobs[1], self._levels.mesh, tails, shares / shares.sum(), own_jobs
+        )
         return Mixture([if_free, busy], [joined[0], shares.sum()])
 
     def _figures(self) -> Iterator[tuple[str, float]]:

@@ -1,31 +1,35 @@
 """One server fed by a Poisson stream whose rate varies with time: Reich's equation."""
 
-import warnings
 from collections.abc import Iterator
 from functools import cached_property
 from math import inf
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.polynomial import Chebyshev
 from numpy.typing import ArrayLike
-from scipy import fft
-from scipy.interpolate import CubicSpline
 
 from qtlib import _checks as check
-from qtlib._errors import AccuracyWarning
+from qtlib._errors import warn
 from qtlib._model import Model, immutable
 from qtlib._types import Floats, Seed, Values
 from qtlib.laws.adapter import as_duration
 from qtlib.laws.base import Law
-from qtlib.numerics.atoms import TIE, common_step
+from qtlib.numerics.atoms import common_step
 from qtlib.numerics.poisson import poisson_pmf, poisson_range
 from qtlib.numerics.quadrature import gauss_rule
+from qtlib.numerics.refinement import TOO_COARSE, last_change, refine
+from qtlib.numerics.tolerances import TIE
 from qtlib.queues.mg1.simulation import workloads_at
+from qtlib.simulation.fcfs import starts_at_one_server
+from qtlib.simulation.plan import RunPlan
+from qtlib.simulation.run import Run
 from qtlib.simulation.sample import Sample
-from qtlib.streams.rate import Rate, as_rate
+from qtlib.streams.poisson import PoissonProcess
+from qtlib.streams.rate import Rate, as_rate, breakpoints_until
 
-_MOST_ARRIVALS = 500
+_MAX_ARRIVALS = 500
 _STEPS = (120, 240, 480, 960, 1920, 3840)
 
 
@@ -36,7 +40,7 @@ class TimeVaryingMG1(Model):
     Parameters
     ----------
     arrival_rate : Rate, function or float
-    service : law
+    service : distribution
     start : float
         The work present at time 0.
     tolerance : float
@@ -82,6 +86,17 @@ class TimeVaryingMG1(Model):
         busy = np.asarray(t) - self._solved(t, integrated=True)
         return check.unwrap(np.asarray(np.maximum(self.start + brought - busy, 0)))
 
+    @check.keywords
+    def simulate(
+        self, *, until: float, rng: Seed = None, warm_up: float = 0.0, level: float = 0.95
+    ) -> Run:
+        """One history from time 0 to `until`. Its estimates are averages over that time."""
+        plan = RunPlan.checked(None, check.positive("until", until), rng, warm_up, level)
+        arrivals = PoissonProcess(rate=self.arrival_rate).arrivals(until, plan.rng)
+        services = np.asarray(self.service.rvs(arrivals.size, plan.rng), dtype=float)
+        starts = starts_at_one_server(arrivals, services, free_at=self.start)
+        return plan.run_of(arrivals, services, starts, starts + services)
+
     def simulate_workload(
         self, t: float, *, runs: int, rng: Seed = None, level: float = 0.95
     ) -> Sample:
@@ -102,7 +117,7 @@ class TimeVaryingMG1(Model):
         """P(empty), or its integral from 0. The latest time's grid serves all that it can."""
         times = check.array("t", t, low=0, finite=True)
         arrivals = self.arrival_rate.integral(times.max(initial=0))
-        check.array("the mean number of arrivals by time t", arrivals, 0, _MOST_ARRIVALS)
+        check.size("the mean number of arrivals by time t", arrivals, _MAX_ARRIVALS, "simulate")
         flat, results = times.ravel(), np.zeros(times.size)
         if not integrated:
             unmoved = np.exp(-self.service.sf(0) * self.arrival_rate.integral(self.start))
@@ -112,11 +127,10 @@ class TimeVaryingMG1(Model):
             last = flat[pending] == flat[pending].max()
             values, errors = self._up_to(flat[pending], integrated)
             if errors[last][0] > self.tolerance:
-                message = (
+                warn(
                     f"the result at time {flat[pending].max():g} has an estimated error of "
-                    f"{errors[last][0]:.1e}, which is above the tolerance"
+                    f"{errors[last][0]:.1e}, which is above the tolerance: {TOO_COARSE}"
                 )
-                warnings.warn(message, AccuracyWarning, stacklevel=3)
             results[pending] = values
             pending = pending[~last & (errors > self.tolerance)]
         return results.reshape(times.shape)
@@ -129,22 +143,26 @@ class TimeVaryingMG1(Model):
                 self._idle_on_lattice(end, step) if integrated else self._on_lattice(end, step)[-1]
             )
             return np.full(times.size, value), np.where(times == end, 0, inf)
-        rough, better = [], [np.full(times.size, inf)]
-        for steps in _STEPS:
+        scale = times if integrated else np.ones(times.size)
+
+        def on_grid(steps: int, which: Any) -> Any:
             grid = np.linspace(self.start, end, steps + 1)
             # Sharing each job between two grid points keeps its mean.
             beyond = np.diff(self.service.limited_mean(np.arange(steps + 2) * span / steps))
             masses = -np.diff(beyond * steps / span, prepend=1)
             empty = _reich(self.arrival_rate.integral(grid), masses, 0.5)
             empty[0] = np.exp(-self.service.sf(0) * self.arrival_rate.integral(self.start))
-            curve = CubicSpline(grid, empty)
-            rough.append(curve.antiderivative()(times) if integrated else curve(times))
-            if len(rough) > 1:
-                better.append((4 * rough[-1] - rough[-2]) / 3)
-                errors = np.abs(better[-1] - better[-2]) / (times if integrated else 1)
-                if errors[times.argmax()] < self.tolerance:
-                    break
-        return better[-1], errors
+            curve = scipy.interpolate.CubicSpline(grid, empty)
+            return (curve.antiderivative() if integrated else curve)(times[which]) / scale[which]
+
+        def allowed(_: Floats, which: Any) -> Any:
+            # Once the latest time has settled, an earlier one is better served by its own grid.
+            return self.tolerance if times[which].max() == end else inf
+
+        values, errors = refine(
+            on_grid, _STEPS, 0 * times, error=last_change, allowed=allowed, powers=[2], fewest=3
+        )
+        return values * scale, errors
 
     def _on_lattice(self, end: float, step: float) -> Floats:
         """Exactly, at the times `end` - k `step` that are not before `start`."""
@@ -156,7 +174,7 @@ class TimeVaryingMG1(Model):
 
     def _idle_on_lattice(self, end: float, step: float) -> Any:
         """The integral of P(empty), which is smooth in the offset between two kinds of cut."""
-        marks = np.append(self.arrival_rate.breakpoints, self.start)
+        marks = np.append(breakpoints_until(self.arrival_rate, end)[1:], self.start)
         cuts = np.union1d((end - marks[marks < end]) % step, np.linspace(0, step, 5))
         offsets, weights = (part.ravel() for part in gauss_rule(cuts[:-1], cuts[1:], 8))
         return sum(
@@ -178,10 +196,10 @@ def _reich(arrivals: Floats, masses: Floats, on_tie: float) -> Floats:
     """
     size = arrivals.size
     counts = np.arange(poisson_range(arrivals[-1], 12)[1] + 1)
-    sums, points = np.zeros((counts.size, size)), fft.next_fast_len(2 * size, real=True)
-    sums[0, 0], spectrum = 1.0, fft.rfft(masses, points)
+    sums, points = np.zeros((counts.size, size)), scipy.fft.next_fast_len(2 * size, real=True)
+    sums[0, 0], spectrum = 1.0, scipy.fft.rfft(masses, points)
     for n in counts[1:]:
-        sums[n] = fft.irfft(fft.rfft(sums[n - 1], points) * spectrum, points)[:size]
+        sums[n] = scipy.fft.irfft(scipy.fft.rfft(sums[n - 1], points) * spectrum, points)[:size]
     chances = poisson_pmf(counts[:, None], arrivals)
     empty: Floats = (chances * (np.cumsum(sums, axis=1) - (1 - on_tie) * sums)).sum(axis=0)
     empty[0] = chances[:, 0] @ sums[:, 0]

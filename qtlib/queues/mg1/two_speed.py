@@ -7,7 +7,7 @@ from math import exp
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from qtlib import _checks as check
 from qtlib._model import immutable
@@ -15,14 +15,14 @@ from qtlib._types import Floats, Seed
 from qtlib.laws.adapter import as_duration
 from qtlib.laws.base import Law
 from qtlib.laws.solved.inverted import Inverted, atom_at_zero
-from qtlib.laws.transforms import shortfall, tail_slope
+from qtlib.laws.transforms import one_minus_laplace, tail_slope
 from qtlib.numerics.taylor import Taylor
 from qtlib.queues.base import SingleServer
-from qtlib.simulation.fcfs import simulate_fcfs
+from qtlib.simulation.fcfs import simulate_fcfs, starts_at_one_server
 from qtlib.simulation.plan import WARM_UP, RunPlan
 from qtlib.simulation.run import Run
 
-_MOST_SWITCHES = 30_000_000
+_MAX_SWITCHES = 30_000_000
 
 
 @immutable
@@ -33,7 +33,7 @@ class TwoSpeedMG1(SingleServer):
     ----------
     arrival_rate : float
         Arrivals in a unit of time.
-    work : law
+    work : distribution
         The work in one job.
     speeds : two floats
         The work done in a unit of time, in state 0 and in state 1. Both are above 0.
@@ -110,10 +110,8 @@ class TwoSpeedMG1(SingleServer):
         drawn = simulate_fcfs(plan, self._interarrival, self.work)
         times, capacity = self._capacity(drawn.horizon, drawn.services.sum(), plan.rng)
         # On the clock that counts work, this is an ordinary single server.
-        arrivals, ahead = np.interp(drawn.arrivals, times, capacity), np.cumsum(drawn.services)
-        ahead -= drawn.services
-        slack = arrivals - ahead
-        starts = arrivals + (np.maximum.accumulate(slack) - slack)
+        arrivals = np.interp(drawn.arrivals, times, capacity)
+        starts = starts_at_one_server(arrivals, drawn.services)
         ends = starts + drawn.services
         if not in_work:
             later = np.maximum(np.interp(starts, capacity, times), drawn.arrivals)
@@ -130,7 +128,7 @@ class TwoSpeedMG1(SingleServer):
         means, cycles = 1 / np.array(self.switch_rates), 64
         spells = np.zeros((0, 2))
         while True:
-            check.count("the number of switches", 2 * cycles, maximum=_MOST_SWITCHES)
+            check.size("the number of switches", 2 * cycles, _MAX_SWITCHES)
             spells = np.vstack([spells, random.exponential(means, (cycles - len(spells), 2))])
             times = np.append(0, np.cumsum(spells))
             capacity = np.append(0, np.cumsum(spells * self.speeds))
@@ -139,7 +137,7 @@ class TwoSpeedMG1(SingleServer):
             cycles *= 2
 
     def _drifts(self, s: Any) -> list[Any]:
-        inflow = self.arrival_rate * shortfall(self.work, s)
+        inflow = self.arrival_rate * one_minus_laplace(self.work, s)
         return [s * speed - inflow for speed in self.speeds]
 
     def _determinant(self, s: Any) -> Any:
@@ -152,7 +150,9 @@ class TwoSpeedMG1(SingleServer):
         check.stable(self.utilisation)
         top = 2 * (self.arrival_rate + sum(self.switch_rates)) / min(self.speeds)
         return top * exp(
-            brentq(lambda t: self._determinant(top * exp(t)) / exp(t), -300, 0, xtol=1e-15)
+            scipy.optimize.brentq(
+                lambda t: self._determinant(top * exp(t)) / exp(t), -300, 0, xtol=1e-15
+            )
         )
 
     def _series(self, s: Taylor) -> Any:

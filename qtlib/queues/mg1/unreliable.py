@@ -13,12 +13,12 @@ from qtlib._model import immutable
 from qtlib._types import Floats, Seed
 from qtlib.laws.adapter import as_duration
 from qtlib.laws.base import Law
+from qtlib.laws.derived import Equilibrium
 from qtlib.laws.discrete import Deterministic
-from qtlib.laws.equilibrium import Equilibrium
 from qtlib.laws.mixture import Mixture
 from qtlib.laws.solved.geometric_sum import GeometricSum
 from qtlib.laws.solved.inverted import Inverted, atom_at_zero
-from qtlib.laws.transforms import shortfall
+from qtlib.laws.transforms import one_minus_laplace
 from qtlib.queues.base import SingleServer
 from qtlib.simulation.estimate import Estimate
 from qtlib.simulation.intervals import estimate_ratio
@@ -37,13 +37,13 @@ class UnreliableMG1(SingleServer):
     ----------
     arrival_rate, service
         As for `MG1`.
-    idle_lifetime, idle_repair : law, optional
+    idle_lifetime, idle_repair : distribution, optional
         The time until an idle server fails, drawn afresh for each idle period, and its repair.
     busy_failure_rate : float
         Failures in a unit of time spent serving. The service resumes after the repair.
-    busy_repair : law, optional
+    busy_repair : distribution, optional
         The repair after such a failure.
-    first_service : law, optional
+    first_service : distribution, optional
         The service, warming up included, of one who finds the server idle and in order.
 
     Notes
@@ -190,7 +190,7 @@ class UnreliableMG1(SingleServer):
         if self.idle_lifetime is None:
             return 0.0
         life, rate = self._law("idle_lifetime"), self.arrival_rate
-        return rate * float(life.laplace(rate)) / float(shortfall(life, rate))
+        return rate * float(life.laplace(rate)) / float(one_minus_laplace(life, rate))
 
     @property
     def _opening_load(self) -> float:
@@ -199,12 +199,14 @@ class UnreliableMG1(SingleServer):
         return repairs + self.arrival_rate * self._first.mean() * self._stretch
 
     def _transform(self, s: Any) -> Any:
-        stretched = s + self.busy_failure_rate * shortfall(self._law("busy_repair"), s)
-        later = self.arrival_rate * shortfall(self.service, stretched)
+        stretched = s + self.busy_failure_rate * one_minus_laplace(self._law("busy_repair"), s)
+        later = self.arrival_rate * one_minus_laplace(self.service, stretched)
         first = (
-            self.arrival_rate * shortfall(self._first, stretched) if self.first_service else later
+            self.arrival_rate * one_minus_laplace(self._first, stretched)
+            if self.first_service
+            else later
         )
-        opening = first + self._idle_failure_rate * shortfall(self._law("idle_repair"), s)
+        opening = first + self._idle_failure_rate * one_minus_laplace(self._law("idle_repair"), s)
         return self.p_idle * (1 + opening / (s - later))
 
     def _figures(self) -> Iterator[tuple[str, float]]:

@@ -1,34 +1,43 @@
-"""The workload of an M/G/1 queue at a given time, from Prabhu's formulas (3.7) and (4.5).
+"""The workload V(t) of an M/G/1 queue at a given time, from Prabhu's formulas (3.7) and (4.5).
 
-Written for the tail, (4.5) is a sum of two positive parts: the free path start + X(t) - t ends
-above z, or the queue was empty at some time t - u and the work since then is exactly u + z.
+Let X(u) be the work that arrives in a time u, and E(t) = P(V(t) = 0). Written for the tail,
+
+    P(V(t) > z) = P(start + X(t) - t > z) + ∫ E(t - u) P(X(u) ∈ u + z + du).
+
+Both parts are positive: the free path ends above z, or the queue was empty at some time t - u and
+the work since then is exactly u + z.
+
+1. Tabulate E from (3.7), which is an integral against the distribution of X.
+2. Sum the terms that involve only atoms of X exactly.
+3. Integrate the others over u, on grids that are halved until they agree.
 """
 
-from functools import cache, cached_property
+from functools import cached_property
 from math import inf
 from typing import Any
 
 import numpy as np
 
+from qtlib import _checks as check
 from qtlib._types import Floats
+from qtlib._value import memoised
 from qtlib.laws.base import Law
 from qtlib.laws.solved.base import ComputedLaw
-from qtlib.laws.solved.compound_poisson import inflow_of
+from qtlib.laws.solved.compound_poisson import input_of
 from qtlib.laws.solved.decomposition import Kind
-from qtlib.numerics.accuracy import warn_if_inexact
-from qtlib.numerics.atoms import TIE, Atoms
-from qtlib.numerics.blocks import row_blocks
-from qtlib.numerics.piecewise import Mesh, subdivide
+from qtlib.numerics.atoms import Atoms
+from qtlib.numerics.piecewise import Mesh, Piecewise, subdivide
 from qtlib.numerics.poisson import poisson_pmf
 from qtlib.numerics.quadrature import gauss_rule
-from qtlib.numerics.refinement import refine
+from qtlib.numerics.refinement import refine, warn_if_inexact
+from qtlib.numerics.tolerances import TIE, row_blocks
 from qtlib.queues.mg1.simulation import workloads_at
 from qtlib.streams.rate import as_rate
 
 _LEVELS = 6
-_BLOCK = 256
-_MOST_BREAKS = 40
-_MOST_ATOMS = 5000
+_POINTS_AT_ONCE = 256
+_MAX_BREAKS = 40
+_MAX_ATOMS = 5000
 
 
 class Workload(ComputedLaw):
@@ -36,29 +45,27 @@ class Workload(ComputedLaw):
 
     def __init__(self, rate: float, job: Law, t: float, start: float) -> None:
         self._rate, self._job, self._t, self._start = rate, job, t, start
-        self._inflow = inflow_of(job)
+        self._input = input_of(job)
         self._slack = TIE * (t + start)  # decimal inputs land on the jumps
         self._span = max(t - start, 0.0)  # the longest that the server can have been idle
-        self._table = cache(self._new_table)
 
     def support(self) -> tuple[float, float]:
         return max(self._start - self._t, 0.0), inf
 
     def atoms(self) -> tuple[Floats, Floats]:
         """The atom at 0, and those of a queue that has not yet been empty."""
-        counts, values, masses = self._inflow.jumps
+        counts, values, masses = self._input.jumps
         masses = masses * poisson_pmf(counts, self._rate * self._t)
         free = Atoms.of(values, masses * (masses > 1e-30), inf)
         levels = self._start + free.values - self._t
         above = levels > self._slack
         levels = np.append(0.0, levels[above] if self._start else [])
-        if levels.size > _MOST_ATOMS:
-            raise ValueError(f"this workload has {levels.size:,} atoms, too many to list; use pmf")
+        check.size("the number of atoms of this workload", levels.size, _MAX_ATOMS, "use pmf")
         sizes = self._pmf(levels)
         return levels[sizes > 0], sizes[sizes > 0]
 
     def _pmf(self, k: Floats) -> Floats:
-        sizes, values = np.zeros(k.size), np.append(self._inflow.jumps[1], inf)
+        sizes, values = np.zeros(k.size), np.append(self._input.jumps[1], inf)
         work, nudge = self._t + k - self._start, 8 * (self._slack + TIE * k)
         on_jump = (values[np.searchsorted(values, work - nudge)] <= work + nudge) & (k > 0)
         if self._start and on_jump.any():
@@ -66,8 +73,8 @@ class Workload(ComputedLaw):
         sizes[k == 0] = self.cdf(k[k == 0])
         return sizes.clip(0)
 
-    def _nearby_atoms(self) -> Floats:
-        return self._start + self._inflow.jumps[1] - self._t
+    def _nearby_atoms(self, most: float) -> Floats:
+        return self._start + self._input.jumps[1] - self._t
 
     def mean(self) -> float:
         drift = self._rate * self._job.mean() - 1
@@ -89,7 +96,7 @@ class Workload(ComputedLaw):
 
         def at_level(level: int, _: Any) -> Floats:
             mesh = self._table(level)[0]
-            breaks = self._span - self._inflow.jumps[1]
+            breaks = self._span - self._input.jumps[1]
             breaks = np.unique(breaks[breaks > 0].round(12 - int(np.log10(self._span))))
             edges = np.union1d(mesh.edges, breaks[-20_000:].clip(0, self._span))
             ago, weights = (part.ravel() for part in gauss_rule(edges[:-1], edges[1:], 12))
@@ -97,7 +104,7 @@ class Workload(ComputedLaw):
             return np.array([free + weights @ self._p_empty(ago, level)])
 
         values, errors = refine(at_level, self._levels, np.zeros(1))
-        warn_if_inexact("a moment of the workload", np.array([t]), values, errors)
+        warn_if_inexact(f"moment {order} of the workload", values, errors)
         return float(values[0])
 
     def _higher_moment(self, order: int) -> float:
@@ -107,42 +114,46 @@ class Workload(ComputedLaw):
         rate = as_rate("rate", self._rate)
         return workloads_at(rate, self._job, self._t, self._start, size, rng)
 
-    def _typical(self) -> float:
-        return 4 * self._inflow.typical
+    def _first_step(self) -> float:
+        return 4 * self._input.typical
 
     @cached_property
     def _levels(self) -> range:
-        amounts = np.geomspace(self._inflow.typical, self._t + self._inflow.typical, 20)
-        first = min(max(map(self._inflow.first_level, amounts)), 3)
-        return range(first, max(4 if self._inflow.is_grainy else _LEVELS, first + 3))
+        amounts = np.geomspace(self._input.typical, self._t + self._input.typical, 20)
+        first = min(max(map(self._input.first_level, amounts)), 3)
+        return range(first, max(4 if self._input.is_off_lattice else _LEVELS, first + 3))
 
     def _estimate(self, x: Floats, upper: bool) -> tuple[Floats, Floats]:
         values, errors = np.zeros((2, x.size))
-        for block in row_blocks(x.size, 1, _BLOCK):
+        for block in row_blocks(x.size, 1, _POINTS_AT_ONCE):
             values[block], errors[block] = self._estimate_block(x[block], upper)
         return values, errors
 
     def _estimate_block(self, z: Floats, upper: bool) -> tuple[Floats, Floats]:
-        inflow, sign = self._inflow, 1 if upper else -1
+        inflow, sign = self._input, 1 if upper else -1
         reading: Kind = "sf" if upper else "cdf"
         work = np.maximum(self._t + z - self._start, 0) + self._slack
         m = np.full(z.size, self._rate * self._t)
-        sharp = inflow.of_jumps(reading, work, m) + inflow.of_corners(reading, work, m)
+        exact = inflow.of_jumps(reading, work, m) + inflow.of_kinks(reading, work, m)
         can_empty = self._t >= self._start - self._slack
         if can_empty:
-            sharp += sign * np.array([self._through_jumps(level) for level in z])
+            exact += sign * np.array([self._through_jumps(level) for level in z])
 
         def at_level(level: int, i: Any) -> Any:
-            free = inflow.as_staircase(lambda x: inflow.of_rest(reading, x, m[i], level), work[i])
-            return sharp[i] + free + (sign * self._through_rest(z[i], level) if self._span else 0)
+            free = inflow.as_staircase(
+                lambda x: inflow.of_remainder(reading, x, m[i], level), work[i]
+            )
+            return (
+                exact[i] + free + (sign * self._through_remainder(z[i], level) if self._span else 0)
+            )
 
-        if not inflow.has_rest(m).any():
-            return sharp, np.zeros(z.size)
+        if not inflow.has_remainder(m).any():
+            return exact, np.zeros(z.size)
         return refine(at_level, self._levels, np.zeros(z.size))
 
     def _crossings(self, z: float) -> tuple[Floats, Floats]:
         """The times u > 0 at which X(u) has an atom at u + z, and the sizes of those atoms."""
-        counts, values, masses = self._inflow.jumps
+        counts, values, masses = self._input.jumps
         slack = self._slack + TIE * z
         near = slice(*np.searchsorted(values, [z + slack, z + self._span + slack], side="right"))
         ago = values[near] - z
@@ -151,16 +162,16 @@ class Workload(ComputedLaw):
         return np.minimum(merged.values - z, self._span), merged.masses
 
     def _through_jumps(self, z: float) -> float:
-        """The atoms of X(u), each times the sharp part of the chance of having been empty."""
+        """The atoms of X(u), each times the exact part of the chance of having been empty."""
         ago, sizes = self._crossings(z)
-        return float(sizes @ self._sharply_empty(ago)) if ago.size else 0.0
+        return float(sizes @ self._empty_by_atoms(ago)) if ago.size else 0.0
 
-    def _through_rest(self, z: Floats, level: int) -> Floats:
+    def _through_remainder(self, z: Floats, level: int) -> Floats:
         """All that `_through_jumps` leaves out of the integral in (4.5)."""
         mesh, _, empty = self._table(level)
         ago = mesh.points.ravel()
         work, m = (z[:, None] + ago).ravel(), np.tile(self._rate * ago, z.size)
-        densities = self._inflow.of_rest("pdf", work, m, level).reshape(z.size, -1)
+        densities = self._input.of_remainder("pdf", work, m, level).reshape(z.size, -1)
         total: Floats = densities @ (mesh.weights * empty).ravel()
 
         def weight(n: float, x: Floats) -> Floats:
@@ -170,24 +181,28 @@ class Workload(ComputedLaw):
             chances[live] *= self._p_empty(since[live], level)
             return chances
 
-        for _, parts in self._inflow.integrate_corners(z[:, None] + mesh.edges, weight):
+        for _, parts in self._input.integrate_kinks(z[:, None] + mesh.edges, weight):
             total += parts.sum(axis=1)
-        for i in range(z.size if self._inflow.jumps[1].size > 1 else 0):
+        for i in range(z.size if self._input.jumps[1].size > 1 else 0):
             ago, sizes = self._crossings(z[i])
-            total[i] += sizes @ self._smoothly_empty(ago, level)
-        if self._inflow.step and self._start:
-            total += self._lattice_bias(z, densities, level, self._inflow.step)
+            total[i] += sizes @ self._empty_by_density(ago, level)
+        if self._input.step and self._start:
+            total += self._lattice_bias(z, densities, level, self._input.step)
         return total
 
     def _lattice_bias(self, z: Floats, densities: Floats, level: int, step: float) -> Any:
-        """What is missed by averaging P(empty) over a lattice step, where the rest is involved.
+        """What is missed in the remainder by averaging P(empty) over a lattice step.
 
         P(empty) jumps wherever the queue can first empty, and the passages through one level
-        all fall at the same place between two jumps.
+        all fall at the same place between two jumps. A smooth P(empty) has taken in half of the
+        nearest jump, where the truth has all or none. So the error is a sawtooth in that place,
+        of mean 0, times the rate at which passages meet first emptyings.
         """
-        mesh, (counts, values, masses) = self._table(level)[0], self._inflow.jumps
+        mesh, (counts, values, masses) = self._table(level)[0], self._input.jumps
         ago, soon = mesh.points.ravel(), values <= self._span
-        late = self._inflow.of_rest("pdf", self._span - ago, self._rate * (self._t - ago), level)
+        late = self._input.of_remainder(
+            "pdf", self._span - ago, self._rate * (self._t - ago), level
+        )
         late *= self._start / (self._t - ago)
         times = self._start + values[soon]
         chances = poisson_pmf(counts[soon], self._rate * times) * self._start / times
@@ -197,30 +212,31 @@ class Workload(ComputedLaw):
             passages, sizes = self._crossings(z[i])
             meetings[i] += sizes @ np.interp(passages, ago, late)
             meetings[i] += early.masses @ np.interp(self._span - early.values, ago, densities[i])
-        return meetings * (step / 2 - (self._span + z + 2 * self._slack + TIE * z) % step)
+        place = (self._span + z + 2 * self._slack + TIE * z) % step  # a tie counts as past the jump
+        return meetings * (step / 2 - place)
 
     def _p_empty(self, ago: Floats, level: int) -> Floats:
         """The chance that the queue was empty at the times t - `ago`."""
-        return self._sharply_empty(ago) + self._smoothly_empty(ago, level)
+        return self._empty_by_atoms(ago) + self._empty_by_density(ago, level)
 
-    def _sharply_empty(self, ago: Floats) -> Floats:
+    def _empty_by_atoms(self, ago: Floats) -> Floats:
         if ago.size == 0:
             return ago
         work, m = self._span - ago + self._slack, self._rate * np.maximum(self._t - ago, 0)
-        return self._inflow.of_jumps("cdf", work, m, self._rate)
+        return self._input.of_jumps("cdf", work, m, self._rate)
 
-    def _smoothly_empty(self, ago: Floats, level: int) -> Floats:
-        mesh, smooth, _ = self._table(level)
-        return mesh.at(smooth, ago)
+    def _empty_by_density(self, ago: Floats, level: int) -> Floats:
+        return self._table(level)[1](ago)  # type: ignore[no-any-return]
 
-    def _new_table(self, level: int) -> tuple[Mesh, Floats, Floats]:
+    @memoised()
+    def _table(self, level: int) -> tuple[Mesh, Piecewise, Floats]:
         """A mesh of times ago; on it, the smooth part and the whole of the chance of emptiness."""
-        inflow, span = self._inflow, self._span
+        inflow, span = self._input, self._span
         unit = min(1 / self._rate, inflow.typical, span)
         doubling = unit * 2.0 ** np.arange(-1, np.log2(span / unit))
         # The chance of emptiness is rough where one or two jobs can just have been cleared.
         _, values, masses = inflow.jumps
-        heavy = values[np.argsort(-masses * (values < span), kind="stable")[:_MOST_BREAKS]]
+        heavy = values[np.argsort(-masses * (values < span), kind="stable")[:_MAX_BREAKS]]
         ends = np.outer([1, 2], self._job.support()).ravel()
         rough = np.concatenate([doubling, unit * 0.2 ** np.arange(1, 9), heavy, ends])
         edges = np.union1d(np.append(doubling, [0, span]), span - rough).clip(0, span)
@@ -230,7 +246,7 @@ class Workload(ComputedLaw):
         mesh = Mesh(subdivide(edges, np.where(wide, 2 ** min(max(level - 1, 0), 3), 1)))
         ago = mesh.points.ravel()
         work, m = span - ago, self._rate * (self._t - ago)
-        smooth = inflow.of_corners("cdf", work, m, self._rate)
-        smooth += inflow.of_rest("cdf", work, m, level, self._rate)
-        whole = smooth + self._sharply_empty(ago)
-        return mesh, smooth.reshape(mesh.points.shape), whole.reshape(mesh.points.shape)
+        smooth = inflow.of_kinks("cdf", work, m, self._rate)
+        smooth += inflow.of_remainder("cdf", work, m, level, self._rate)
+        whole = smooth + self._empty_by_atoms(ago)
+        return mesh, mesh.fit(smooth.reshape(mesh.points.shape)), whole.reshape(mesh.points.shape)

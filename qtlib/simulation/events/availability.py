@@ -1,15 +1,19 @@
 """When a station's servers can work: staffing schedules and breakdowns."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qtlib import _checks as check
 from qtlib._model import Checked, immutable
 from qtlib._types import Floats
-from qtlib.laws.adapter import LawLike, as_duration
+from qtlib._value import Value
+from qtlib.laws.adapter import as_duration
+from qtlib.laws.base import Law
 
 
-class Schedule:
+class Schedule(Value):
     """A number of servers that changes at set times.
 
     There are ``servers[i]`` on duty from ``times[i]`` until the next change, and none before the
@@ -36,11 +40,17 @@ class Schedule:
     def __repr__(self) -> str:
         return f"Schedule(times={self._times}, servers={np.array(self._servers)})"
 
-    def _time_on_duty(self, t: Floats) -> Floats:
-        """Server-time up to each t."""
-        times = np.append(self._times, max(t.max(), self._times[-1]))
-        worked = np.append(0, np.cumsum(self._servers * np.diff(times)))
-        return np.asarray(np.interp(t, times, worked))
+
+def changes_of(schedule: Schedule) -> Iterator[tuple[float, int]]:
+    """Each time, with the number of servers from then on."""
+    return zip(schedule._times.tolist(), schedule._servers, strict=True)
+
+
+def time_on_duty(schedule: Schedule, t: Floats) -> Floats:
+    """Server-time up to each t."""
+    times = np.append(schedule._times, max(t.max(), schedule._times[-1]))
+    worked = np.append(0, np.cumsum(schedule._servers * np.diff(times)))
+    return np.asarray(np.interp(t, times, worked))
 
 
 @immutable
@@ -51,7 +61,7 @@ class Breakdowns(Checked):
 
     Parameters
     ----------
-    lifetime, repair : law
+    lifetime, repair : distribution
         The time to a failure, and the time to mend it.
     while_idle : bool
         Whether a server ages all the time, or only while it is serving.
@@ -65,14 +75,13 @@ class Breakdowns(Checked):
     array([6.])
     """
 
-    lifetime: LawLike
-    repair: LawLike
+    lifetime: Law
+    repair: Law
     while_idle: bool = True
 
     def __post_init__(self) -> None:
-        lifetime = as_duration("lifetime", self.lifetime)
-        as_duration("repair", self.repair)
+        self._check(lifetime=as_duration, repair=as_duration)
         if self.while_idle not in (True, False):
             raise TypeError(f"while_idle must be True or False, got {self.while_idle!r}")
-        if lifetime.support()[1] == 0:
+        if self.lifetime.support()[1] == 0:
             raise ValueError("lifetime must not always be 0, or no service could ever end")

@@ -4,6 +4,7 @@ These are the piecewise-linear aggregates of Gnedenko & Kovalenko, section 6.4.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from heapq import heappop, heappush
 from math import inf
 from typing import Any
@@ -12,15 +13,25 @@ import numpy as np
 
 from qtlib import _checks as check
 from qtlib._types import Seed
-from qtlib.simulation.ties import TIE, just_after
+from qtlib.numerics.tolerances import CLOCK_TIE
+from qtlib.simulation.ties import just_after
 
 # The order of events at one instant. Each rank sorts as if it came that many ties later, so the
 # order holds even when rounding has pulled the times a hair apart.
 SHIFT, COMPLETION, INTERRUPTION, ARRIVAL = -0.5, 0.0, 0.5, 1.0
 
 EVENTS_BETWEEN_CHECKS = 256
-_MOST_EVENTS_AT_ONCE = 100_000
+_MAX_EVENTS_AT_ONCE = 100_000
 _EXPIRY = object()
+
+
+@dataclass
+class Census:
+    """How many customers have entered a run and left it, and how many may enter."""
+
+    arrived: int = 0
+    left: int = 0
+    most: float = inf
 
 
 class Block:
@@ -52,6 +63,7 @@ class Block:
     to: "Block | None" = None
     rng: np.random.Generator
     _engine: "Engine"
+    _census: Census
     _rank = COMPLETION
     _speed = 1.0
     _due = inf  # when the clock will reach 0
@@ -72,7 +84,7 @@ class Block:
         """Deliver a signal at this same instant. With no address at all it leaves the system."""
         to, engine = to or self.to, self._engine
         if to is None:
-            engine._left += 1
+            self._census.left += 1
         elif getattr(to, "_engine", None) is engine:
             engine._enter(engine.now, ARRIVAL, to, signal)
         else:
@@ -119,6 +131,15 @@ class Block:
         self._ticket = self._engine._enter(time, self._rank, self, _EXPIRY) if time < inf else 0
 
 
+class Component(Block):
+    """A clock that another block makes for itself during a run, and may set directly."""
+
+    def __init__(self, owner: Block) -> None:
+        self._engine = owner._engine
+
+    stop, wake_at = Block._stop, Block._wake_at
+
+
 class Engine:
     """Runs blocks, jumping from each instant at which a clock reaches 0 to the next.
 
@@ -127,7 +148,7 @@ class Engine:
     blocks : sequence of Block
         They are changed by the run, so results can be read from them afterwards.
     rng : int or numpy.random.Generator, optional
-        Each block gets an independent stream made from it.
+        Each block gets independent random numbers made from it.
     trace : bool
         Whether to list every event in `trace`, as (time, block, signal or "expires").
 
@@ -158,12 +179,13 @@ class Engine:
         self._tracing = trace
         self._calendar: list[tuple[float, float, int, float, Block, Any]] = []
         self._entries = 0
-        self._arrived, self._left, self._most_arrivals = 0, 0, inf
+        self._census = Census()
         self._unstarted = list(blocks)
         for block, seed in zip(blocks, check.spawn_seeds(rng, len(blocks)), strict=True):
             if not isinstance(block, Block):
                 raise TypeError(f"blocks must be instances of qt.Block, got {block!r}")
-            block._engine, block.rng = self, np.random.default_rng(seed)
+            block._engine, block._census = self, self._census
+            block.rng = np.random.default_rng(seed)
             block._speed, block._due = 1.0, inf
 
     def run(self, until: float) -> None:
@@ -185,8 +207,8 @@ class Engine:
                 continue
             self.now = time
             if time > instant:
-                instant, at_once = time + abs(time) * TIE, 0
-            elif (at_once := at_once + 1) > _MOST_EVENTS_AT_ONCE + 10 * self._arrived:
+                instant, at_once = time + abs(time) * CLOCK_TIE, 0
+            elif (at_once := at_once + 1) > _MAX_EVENTS_AT_ONCE + 10 * self._census.arrived:
                 raise RuntimeError(
                     f"time is stuck at {time:g} after {at_once:,} events: {block!r} is in a loop "
                     "of signals or clocks that takes no time"
@@ -203,5 +225,7 @@ class Engine:
 
     def _enter(self, time: float, rank: float, block: Block, signal: Any) -> int:
         self._entries = ticket = self._entries + 1
-        heappush(self._calendar, (time + abs(time) * TIE * rank, rank, ticket, time, block, signal))
+        heappush(
+            self._calendar, (time + abs(time) * CLOCK_TIE * rank, rank, ticket, time, block, signal)
+        )
         return ticket

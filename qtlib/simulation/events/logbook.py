@@ -21,9 +21,9 @@ class Logbook:
         self.spell_begins, self.spell_ends = array("d"), array("d")
         self.spell_classes, self.spell_shares = array("q"), array("d")
 
-    def open_visit(self, now: float, customer: Customer, delayed: bool) -> int:
+    def open_visit(self, now: float, customer: Customer, work: float, delayed: bool) -> int:
         self.arrivals.append(now)
-        self.services.append(customer._work)
+        self.services.append(work)
         self.starts.append(nan)
         self.departures.append(nan)
         self.lost.append(False)

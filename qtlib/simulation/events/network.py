@@ -3,26 +3,23 @@
 from collections.abc import Iterator, Sequence
 from copy import copy, deepcopy
 from dataclasses import replace
-from functools import partial
 from math import inf
 
 import numpy as np
 
 from qtlib import _checks as check
 from qtlib._model import Model, immutable
-from qtlib._types import Floats, Seed
+from qtlib._types import Seed
 from qtlib.simulation._progress import progress_bar
-from qtlib.simulation.estimator import Capacity
-from qtlib.simulation.events.availability import Schedule
 from qtlib.simulation.events.engine import EVENTS_BETWEEN_CHECKS, Block, Engine
 from qtlib.simulation.events.logbook import Logbook
-from qtlib.simulation.events.source import Customer, Source
-from qtlib.simulation.events.station import Station
+from qtlib.simulation.events.source import Customer, Source, numbered, supply_of
+from qtlib.simulation.events.station import Station, capacity_of, closed_log
 from qtlib.simulation.plan import WARM_UP, RunPlan
 from qtlib.simulation.records import Records, Spells
 from qtlib.simulation.run import Run
 
-_MOST_CUSTOMERS = 20_000_000  # every visit is written down, at about 100 bytes
+_MAX_CUSTOMERS = 20_000_000  # every visit is written down, at about 100 bytes
 _LONG_RUN = 1_000_000
 
 
@@ -82,80 +79,75 @@ class Network(Model):
             `waits` end at the first service, and `p_wait` counts those who are held up anywhere.
             ``run.at_station(i)`` has the visits to one station.
         """
-        recorded = sum(len(source._times) for source in self.sources)
-        rate = sum(source._rate() for source in self.sources)
-        finite = all(source._gap is None for source in self.sources)
-        if finite and customers is None and until is None:
+        recorded, rate = supply_of(self.sources)
+        if rate is None and customers is None and until is None:
             customers = recorded
         plan = RunPlan.checked(customers, until, rng, warm_up, level)
-        expected = plan.expected_customers(rate, _MOST_CUSTOMERS)
-        if finite and customers and customers > recorded:
+        expected = plan.expected_customers(rate or 0.0, _MAX_CUSTOMERS)
+        if rate is None and customers and customers > recorded:
             raise ValueError(f"customers is {customers:,}, but only {recorded:,} are recorded")
-        return self._run(plan, 0.0, customers or recorded + expected)
-
-    def _run(self, plan: RunPlan, origin: float, expected: float) -> Run:
-        customers, until, rng, warm_up, level = vars(plan).values()
-        sources, line = self._fresh_blocks()
-        journeys = Logbook()
-        door, way_out = _Door(journeys), _WayOut(journeys)
-        alone = len(line) == 1  # then the station's own log is the whole story
-        path = line if alone else [door, *line, way_out]
-        for k, source in enumerate(sources):
-            source.to, source._default_class = path[0], k
-        for block, following in zip(path, [*path[1:], None], strict=True):
-            block.to = following
-        engine = Engine([*sources, *line, door, way_out], rng)
-        engine.now, engine._most_arrivals = origin, customers or inf
-        _drive(engine, until, expected)
-
-        stations = {i: block for i, block in enumerate(line) if isinstance(block, Station)}
-        for station in stations.values():
-            if station._shared and until is not None:
-                engine.now = until
-                station._shared._catch_up()
-        logs = [station._log for station in stations.values()]
-        visits = [log.records() for log in logs]
-        whole = visits[0] if alone else _join(journeys, logs, visits)
-        horizon = float(whole.arrivals.max()) if until is None else until
-        run = Run([whole], _capacity(*stations.values()), origin, horizon, warm_up, level)
-        parts = {
-            i: replace(run, _chunks=[records], _servers=_capacity(station))
-            for (i, station), records in zip(stations.items(), visits, strict=True)
-        }
-        return replace(run, _stations=parts)
-
-    def _fresh_blocks(self) -> tuple[list[Source], list[Block]]:
-        """Copies that still refer to one another, so that a run changes nothing of the user's."""
-        sources, stations = deepcopy((self.sources, self.stations))
-        line = [copy(b) if b in stations[:i] else b for i, b in enumerate(stations)]
-        return [copy(source) for source in sources], line
+        return run_network(self, plan, 0.0, customers or recorded + expected)
 
     def _figures(self) -> Iterator[tuple[str, float]]:
         yield "sources", len(self.sources)
         yield "stations", len(self.stations)
-        if all(source._gap is not None for source in self.sources):
-            yield "arrival rate", sum(source._rate() for source in self.sources)
+        recorded, rate = supply_of(self.sources)
+        if rate is not None and not recorded:
+            yield "arrival rate", rate
 
 
-def _drive(engine: Engine, until: float | None, expected: float) -> None:
-    """Run until the given time or, with none, until the last customer has left."""
-    events_since_last_arrival = 0
+def run_network(network: Network, plan: RunPlan, origin: float, expected: float) -> Run:
+    """Run the blocks from the time `origin`, for about `expected` customers."""
+    # Copies that still refer to one another, so that a run changes nothing of the user's.
+    given, blocks = deepcopy((network.sources, network.stations))
+    sources = [numbered(source, k) for k, source in enumerate(given)]
+    line = [copy(block) if block in blocks[:i] else block for i, block in enumerate(blocks)]
 
-    def done() -> bool:
-        nonlocal events_since_last_arrival
-        show(engine._arrived)
-        if until is not None or engine._arrived < engine._most_arrivals:
-            return False
-        events_since_last_arrival += EVENTS_BETWEEN_CHECKS
-        if events_since_last_arrival > _LONG_RUN + 100 * engine._arrived:
-            raise RuntimeError(
-                f"{engine._arrived - engine._left:,} customers have not left after "
-                f"{events_since_last_arrival:,} more events, and may never; stop with until="
-            )
-        return engine._left >= engine._arrived
+    journeys = Logbook()
+    door, way_out = _Door(journeys), _WayOut(journeys)
+    alone = len(line) == 1  # then the station's own log is the whole story
+    path = line if alone else [door, *line, way_out]
+    for source in sources:
+        source.to = path[0]
+    for block, following in zip(path, [*path[1:], None], strict=True):
+        block.to = following
+    _PlannedEngine([*sources, *line, door, way_out], plan.rng).follow(plan, origin, expected)
 
-    with progress_bar(expected if expected >= _LONG_RUN else None, "customers") as show:
-        engine._run(inf if until is None else until, done)
+    stations = {i: block for i, block in enumerate(line) if isinstance(block, Station)}
+    logs = [closed_log(station) for station in stations.values()]
+    visits = [log.records() for log in logs]
+    whole = visits[0] if alone else _join(journeys, logs, visits)
+    horizon = float(whole.arrivals.max()) if plan.until is None else plan.until
+    run = Run([whole], capacity_of(*stations.values()), origin, horizon, plan.warm_up, plan.level)
+    parts = {
+        i: replace(run, _chunks=[records], _servers=capacity_of(station))
+        for (i, station), records in zip(stations.items(), visits, strict=True)
+    }
+    return replace(run, _stations=parts)
+
+
+class _PlannedEngine(Engine):
+    def follow(self, plan: RunPlan, origin: float, expected: float) -> None:
+        """Run until the planned time or, with none, until the last customer has left."""
+        census, events_since_last_arrival = self._census, 0
+        self.now, census.most = origin, plan.customers or inf
+
+        def done() -> bool:
+            nonlocal events_since_last_arrival
+            show(census.arrived)
+            if plan.until is not None or census.arrived < census.most:
+                return False
+            events_since_last_arrival += EVENTS_BETWEEN_CHECKS
+            if events_since_last_arrival > _LONG_RUN + 100 * census.arrived:
+                raise RuntimeError(
+                    f"{census.arrived - census.left:,} customers have not left after "
+                    f"{events_since_last_arrival:,} more events, and may never; stop with until="
+                )
+            return census.left >= census.arrived
+
+        with progress_bar(expected if expected >= _LONG_RUN else None, "customers") as show:
+            self._run(inf if plan.until is None else plan.until, done)
+        self.now = self.now if plan.until is None else plan.until
 
 
 def _join(journeys: Logbook, logs: list[Logbook], visits: list[Records]) -> Records:
@@ -181,8 +173,7 @@ class _Door(Block):
         self._log = journeys
 
     def receive(self, signal: Customer) -> None:
-        signal._work = 0.0
-        self._log.open_visit(self.now, signal, delayed=False)
+        self._log.open_visit(self.now, signal, work=0.0, delayed=False)
         self.send(signal)
 
 
@@ -190,14 +181,3 @@ class _WayOut(_Door):
     def receive(self, signal: Customer) -> None:
         self._log.departures[signal.number] = self.now
         self.send(signal)
-
-
-def _capacity(*stations: Station) -> Capacity:
-    staff = [station._servers for station in stations]
-    fixed = sum(servers for servers in staff if not isinstance(servers, Schedule))
-    schedules = [servers for servers in staff if isinstance(servers, Schedule)]
-    return partial(_time_on_duty, fixed, schedules) if schedules and fixed < inf else fixed
-
-
-def _time_on_duty(fixed: float, schedules: list[Schedule], t: Floats) -> Floats:
-    return fixed * t + sum(schedule._time_on_duty(t) for schedule in schedules)

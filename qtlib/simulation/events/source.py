@@ -1,7 +1,8 @@
 """Customers, and the block that makes them."""
 
-from collections.abc import Iterator
-from itertools import accumulate, repeat
+from collections.abc import Iterator, Sequence
+from copy import copy
+from itertools import chain, repeat
 from math import inf
 from typing import Any
 
@@ -12,7 +13,7 @@ from qtlib import _checks as check
 from qtlib._types import Floats
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.simulation.events.engine import ARRIVAL, Block
-from qtlib.simulation.renewal_input import draw_one_by_one
+from qtlib.simulation.renewal_input import arrival_chunks
 
 
 class Customer:
@@ -22,32 +23,24 @@ class Customer:
     customer's class, and may change `kind`.
     """
 
-    # What the customer is doing at the current station.
-    _row: int
-    _work: float
-    _place: int  # in the order of service: the lowest goes first
-    _waiting = False
-    _server: Any = None
-    _patience: Block | None = None
-
     def __init__(self, number: int, arrival: float, kind: int, service: float | None) -> None:
-        self.number, self.arrival, self.kind, self._service = number, arrival, kind, service
+        self.number, self.arrival, self.kind, self.recorded_service = number, arrival, kind, service
 
     def __repr__(self) -> str:
         return f"customer {self.number}"
 
 
 class Source(Block):
-    """A block that sends out customers, after independent gaps or at recorded times.
+    """A block that sends out customers, at random intervals or at recorded times.
 
     Parameters
     ----------
-    interarrival : law, optional
+    interarrival : distribution, optional
         The time between arrivals.
     times : array_like, optional
         Arrival times in increasing order, in place of `interarrival`.
     services : array_like, optional
-        With `times`, the work that each customer brings to a station that has no law of its own.
+        With `times`, the work that each customer brings to a station with no `service`.
     classes : int or array_like, optional
         The class of all these customers or, with `times`, of each. By default it is the source's
         position among the sources of its `Network`.
@@ -72,7 +65,9 @@ class Source(Block):
         classes: ArrayLike | None = None,
     ) -> None:
         if (interarrival is None) == (times is None):
-            raise ValueError("a Source needs either interarrival= (a law) or times= (a list)")
+            raise ValueError(
+                "a Source needs either interarrival= (a distribution) or times= (a list)"
+            )
         self._gap = None if interarrival is None else as_duration("interarrival", interarrival)
         self._times = np.zeros(0) if times is None else check.times("times", times)
         self._services = None if services is None else check_services(services, len(self._times))
@@ -80,10 +75,10 @@ class Source(Block):
 
     def start(self) -> None:
         if self._gap is not None:
-            if self._gap.support()[1] == 0 and self._engine._most_arrivals == inf:
-                raise ValueError("the gaps between arrivals are always 0, so time cannot move")
-            gaps = draw_one_by_one("interarrival", self._gap, self.rng)
-            self._arrivals: Iterator[float] = accumulate(gaps)
+            if self._gap.support()[1] == 0 and self._census.most == inf:
+                raise ValueError("interarrival times are always 0, so time cannot move")
+            chunks = arrival_chunks(self._gap, None, None, self.rng)
+            self._arrivals: Iterator[float] = chain.from_iterable(x.tolist() for x in chunks)
         elif self._times[0] < self.now:
             raise ValueError(f"times must not be before {self.now:g}, got {self._times[0]:g}")
         else:
@@ -93,16 +88,25 @@ class Source(Block):
         self._wake_at(next(self._arrivals))
 
     def expire(self) -> None:
-        engine = self._engine
-        if engine._arrived < engine._most_arrivals:
-            self.send(Customer(engine._arrived, engine.now, next(self._kinds), next(self._works)))
-            engine._arrived += 1
+        census, now = self._census, self._engine.now
+        if census.arrived < census.most:
+            self.send(Customer(census.arrived, now, next(self._kinds), next(self._works)))
+            census.arrived += 1
             self._wake_at(next(self._arrivals, inf))
 
-    def _rate(self) -> float:
-        """The long-run arrival rate, which is 0 for a finite record."""
-        gap = inf if self._gap is None else self._gap.mean()
-        return 1 / gap if gap else inf
+
+def supply_of(sources: Sequence[Source]) -> tuple[int, float | None]:
+    """How many customers are recorded, and the rate of the others; None if there are no others."""
+    gaps = [source._gap.mean() for source in sources if source._gap]
+    rate = sum(1 / gap if gap else inf for gap in gaps) if gaps else None
+    return sum(len(source._times) for source in sources), rate
+
+
+def numbered(source: Source, k: int) -> Source:
+    """A copy whose customers are of class `k`, unless it lists their classes."""
+    source = copy(source)
+    source._default_class = k
+    return source
 
 
 def _one_by_one(values: NDArray[Any] | None, default: Any) -> Iterator[Any]:

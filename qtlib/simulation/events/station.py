@@ -1,6 +1,7 @@
 """A waiting place and its servers, as one block."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import chain
 from math import inf, isnan
 from typing import Any, Literal, get_args
@@ -8,9 +9,11 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from qtlib import _checks as check
+from qtlib._types import Floats
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law
-from qtlib.simulation.events.availability import Breakdowns, Schedule
+from qtlib.simulation.estimator import Capacity
+from qtlib.simulation.events.availability import Breakdowns, Schedule, time_on_duty
 from qtlib.simulation.events.engine import Block
 from qtlib.simulation.events.logbook import Logbook
 from qtlib.simulation.events.parts import (
@@ -18,6 +21,7 @@ from qtlib.simulation.events.parts import (
     Server,
     SharedServers,
     Shifts,
+    Visit,
     WaitingPlace,
     Wear,
 )
@@ -28,7 +32,7 @@ Order = Literal["fcfs", "lcfs", "random", "priority", "sharing"]
 Preemption = Literal["resume", "repeat", "loss"] | None
 ByClass = LawLike | Sequence[LawLike | None] | None
 
-_MOST_UNRELIABLE = 100_000
+_MAX_UNRELIABLE = 100_000
 
 
 class Station(Block):
@@ -36,7 +40,7 @@ class Station(Block):
 
     Parameters
     ----------
-    service : law or list of laws, optional
+    service : distribution or list of distributions, optional
         The service time, for everyone or by class. Without it, customers bring their own from a
         recorded `Source`.
     servers : int, inf or Schedule
@@ -50,7 +54,7 @@ class Station(Block):
         With "priority" or "lcfs", a newcomer displaces the customer in service who is furthest
         behind it in that order. That one later resumes, starts again with a fresh service time
         (the same time, if it was recorded), or is lost.
-    patience : law or list of laws, optional
+    patience : distribution or list of distributions, optional
         How long a customer will stay before giving up. In a list, None is a patient class.
     limit : {"wait", "sojourn"}
         Whether patience runs until service first starts, or until it ends.
@@ -97,7 +101,7 @@ class Station(Block):
         if breakdowns is not None:
             if not isinstance(breakdowns, Breakdowns):
                 raise TypeError(f"breakdowns must be a qt.Breakdowns, got {breakdowns!r}")
-            check.count("servers, with breakdowns,", servers, 1, _MOST_UNRELIABLE)
+            check.count("servers, with breakdowns,", servers, 1, _MAX_UNRELIABLE)
 
     def start(self) -> None:
         for_service, for_patience, for_order, for_wear = self.rng.spawn(4)
@@ -107,113 +111,112 @@ class Station(Block):
         self._patiences = _Draws("patience", self._patience, for_patience)
         self._log = Logbook()
         self._line = WaitingPlace(for_order if self._order == "random" else None)
-        self._shared = SharedServers(self) if self._order == "sharing" else None
         self._idle: list[Server] = []
-        self._busy: dict[Server, Customer] = {}
-        self._on_duty: float = 0
+        self._busy: dict[Server, Visit] = {}
+        self._on_duty = 0 if isinstance(self._servers, Schedule) else self._servers
+        self._shared = None
+        if self._order == "sharing":
+            self._shared = SharedServers(self, self._leave, self._on_duty, self._log)
         if isinstance(self._servers, Schedule):
-            changes = zip(self._servers._times.tolist(), self._servers._servers, strict=True)
-            Shifts(self, changes)
-        else:
-            self._on_duty = self._servers
+            Shifts(self, self._servers, self._staff)
         if self._breakdowns is not None:
-            lives, repairs = (
-                draw_one_by_one(name, as_duration(name, getattr(self._breakdowns, name)), for_wear)
-                for name in ("lifetime", "repair")
-            )
+            lives = draw_one_by_one("lifetime", self._breakdowns.lifetime, for_wear)
+            repairs = draw_one_by_one("repair", self._breakdowns.repair, for_wear)
             for _ in range(int(self._on_duty)):
-                server = Server(self)
-                server.wear = Wear(server, lives, repairs)
+                server = Server(self, self._leave)
+                server.wear = Wear(server, lives, repairs, self._break_or_mend)
                 self._rest(server)
 
     def receive(self, signal: Any) -> None:
-        customer = signal
-        if not isinstance(customer, Customer):
+        if not isinstance(signal, Customer):
             raise TypeError(f"a Station takes the customers that a Source makes, got {signal!r}")
-        customer._work = self._work_of(customer)
-        present = self._shared.size if self._shared else len(self._busy)
+        work, present = (
+            self._work_of(signal),
+            self._shared.size if self._shared else len(self._busy),
+        )
         delayed = present >= self._on_duty
-        customer._row = row = self._log.open_visit(self._engine.now, customer, delayed)
+        visit = Visit(signal, self._log.open_visit(self._engine.now, signal, work, delayed), work)
         if self._shared:
             if present >= self._on_duty + self._room:
-                return self._leave(customer, lost=True)
-            self._log.starts[row] = self.now
-            return self._shared.add(customer)
-        customer._place = -row if self._order == "lcfs" else row
+                return self._leave(visit, lost=True)
+            self._log.starts[visit.row] = self.now
+            return self._shared.add(visit)
+        visit.place = -visit.row if self._order == "lcfs" else visit.row
         if self._order == "priority":
-            customer._place += customer.kind << 40
-        if delayed and self._preemption and self._displace_someone(customer):
+            visit.place += signal.kind << 40
+        if delayed and self._preemption and self._displace_someone(visit):
             delayed = False
         if self._patience and (delayed or self._limit == "sojourn"):
-            customer._patience = patience = Patience(self)
-            patience.customer, patience.clock = customer, self._patiences.next(customer.kind)
-        return self._queue(customer) if delayed else self._serve(customer)
+            visit.patience = Patience(self, self._leave, visit, self._patiences.next(signal.kind))
+        return self._queue(visit) if delayed else self._serve(visit)
 
     def _work_of(self, customer: Customer) -> float:
-        work = self._works.next(customer.kind) if self._service else customer._service
+        work = self._works.next(customer.kind) if self._service else customer.recorded_service
         if work is None or work == inf:
             raise ValueError(
                 f"{customer!r}, of class {customer.kind}, has no service time: give the Station "
-                "a service law, or the Source recorded services"
+                "a service=, or the Source recorded services"
             )
         return work
 
-    def _queue(self, customer: Customer) -> None:
+    def _queue(self, visit: Visit) -> None:
         if self._line.size < self._room:
-            self._line.add(customer)
+            self._line.add(visit)
         else:
-            self._leave(customer, lost=True)
+            self._leave(visit, lost=True)
 
-    def _serve(self, customer: Customer) -> None:
-        server, now = self._idle.pop() if self._idle else Server(self), self._engine.now
-        server.customer, customer._server, self._busy[server] = customer, server, customer
-        if isnan(self._log.starts[customer._row]):
-            self._log.starts[customer._row] = now
-        if customer._patience and self._limit == "wait":
-            customer._patience._stop()
-            customer._patience = None
+    def _serve(self, visit: Visit) -> None:
+        server, now = (
+            self._idle.pop() if self._idle else Server(self, self._leave),
+            self._engine.now,
+        )
+        server.visit, visit.server, self._busy[server] = visit, server, visit
+        if isnan(self._log.starts[visit.row]):
+            self._log.starts[visit.row] = now
+        if visit.patience and self._limit == "wait":
+            visit.patience.stop()
+            visit.patience = None
         if self._interruptible:
-            server.spell = self._log.open_spell(now, customer.kind)
-        server._wake_at(now + customer._work)
+            server.spell = self._log.open_spell(now, visit.customer.kind)
+        server.wake_at(now + visit.work)
         if server.wear:
             server.wear.speed = 1
 
-    def _displace_someone(self, newcomer: Customer) -> bool:
-        working = (customer for server, customer in self._busy.items() if server._speed)
-        last = max(working, key=lambda customer: customer._place, default=newcomer)
-        if last._place <= newcomer._place:
+    def _displace_someone(self, newcomer: Visit) -> bool:
+        working = (visit for server, visit in self._busy.items() if server.speed)
+        last = max(working, key=lambda visit: visit.place, default=newcomer)
+        if last.place <= newcomer.place or (server := last.server) is None:
             return False
-        last._work = self._work_of(last) if self._preemption == "repeat" else last._server.clock
-        self._release(last)
+        last.work = self._work_of(last.customer) if self._preemption == "repeat" else server.clock
+        self._release(server, last)
         if self._preemption == "loss":
             self._leave(last, lost=True)
         else:
             self._queue(last)
         return True
 
-    def _leave(self, customer: Customer, *, lost: bool) -> None:
-        self._log.departures[customer._row], self._log.lost[customer._row] = self._engine.now, lost
-        if customer._patience:
-            customer._patience._stop()
-            customer._patience = None
-        if customer._waiting:
-            self._line.remove(customer)
+    def _leave(self, visit: Visit, lost: bool) -> None:
+        self._log.departures[visit.row], self._log.lost[visit.row] = self._engine.now, lost
+        if visit.patience:
+            visit.patience.stop()
+            visit.patience = None
+        if visit.waiting:
+            self._line.remove(visit)
         if lost:
-            self._engine._left += 1
+            self._census.left += 1
         else:
-            self.send(customer)
-        if customer._server:
-            self._release(customer)
+            self.send(visit.customer)
+        if visit.server:
+            self._release(visit.server, visit)
             self._fill_servers()
 
-    def _release(self, customer: Customer) -> None:
-        server, customer._server = customer._server, None
-        server.customer = None
-        server._stop()
+    def _release(self, server: Server, visit: Visit) -> None:
+        server.visit = visit.server = None
+        server.stop()
         del self._busy[server]
         if not self._interruptible:
             self._idle.append(server)
-        elif server._speed:
+        elif server.speed:
             self._log.spell_ends[server.spell] = self._engine.now
             self._rest(server)
         else:  # the customer gave up during a repair
@@ -228,23 +231,42 @@ class Station(Block):
         while self._line.size and len(self._busy) < self._on_duty:
             self._serve(self._line.take())
 
-    def _break(self, server: Server) -> None:
+    def _staff(self, servers: float) -> None:
+        self._on_duty = servers
+        self._fill_servers()
+
+    def _break_or_mend(self, server: Server) -> None:
         """A broken server goes off duty, unless it has a customer and so still counts as busy."""
-        server.speed = 0
-        if server.customer:
+        server.speed = 0 if server.speed else 1
+        if server.visit and server.speed:
+            server.spell = self._log.open_spell(self.now, server.visit.customer.kind)
+        elif server.visit:
             self._log.spell_ends[server.spell] = self.now
+        elif server.speed:
+            self._rest(server)
+            self._staff(self._on_duty + 1)
         else:
             self._idle.remove(server)
             self._on_duty -= 1
 
-    def _mend(self, server: Server) -> None:
-        server.speed = 1
-        if server.customer:
-            server.spell = self._log.open_spell(self.now, server.customer.kind)
-        else:
-            self._on_duty += 1
-            self._rest(server)
-            self._fill_servers()
+
+def closed_log(station: Station) -> Logbook:
+    """What the station has written down, once its run has stopped."""
+    if station._shared:
+        station._shared.catch_up()
+    return station._log
+
+
+def capacity_of(*stations: Station) -> Capacity:
+    """The servers of these stations together."""
+    staff = [station._servers for station in stations]
+    fixed = sum(servers for servers in staff if not isinstance(servers, Schedule))
+    schedules = [servers for servers in staff if isinstance(servers, Schedule)]
+    return partial(_time_on_duty, fixed, schedules) if schedules and fixed < inf else fixed
+
+
+def _time_on_duty(fixed: float, schedules: list[Schedule], t: Floats) -> Floats:
+    return fixed * t + sum(time_on_duty(schedule, t) for schedule in schedules)
 
 
 class _Draws:
@@ -265,7 +287,9 @@ class _Draws:
 
     def next(self, kind: int) -> float:
         if self._by_class and not 0 <= kind < len(self._streams):
-            raise ValueError(f"{self._name} lists {len(self._streams)} laws, none for class {kind}")
+            raise ValueError(
+                f"{self._name} lists {len(self._streams)} distributions, none for class {kind}"
+            )
         return next(self._streams[kind if self._by_class else 0], inf)
 
 

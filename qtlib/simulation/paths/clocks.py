@@ -1,7 +1,7 @@
 """Paths of processes that are driven by clocks: Gnedenko & Kovalenko, 6.2.5 and 6.2.6."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from math import inf, log1p
 from typing import Any
 
@@ -12,13 +12,13 @@ from qtlib import _checks as check
 from qtlib._types import Floats, Seed
 from qtlib.laws.adapter import LawLike
 from qtlib.laws.base import Law
-from qtlib.processes.lined import LinedProcess
-from qtlib.processes.piecewise_linear import JumpRule, PiecewiseLinear
+from qtlib.numerics.tolerances import CLOCK_TIE
+from qtlib.processes.lined import LinedProcess, rules_of
+from qtlib.processes.piecewise_linear import JumpRule, PiecewiseLinear, checked_clocks, motion_in
 from qtlib.processes.semi_markov import SemiMarkov
 from qtlib.simulation.paths.path import Path
 from qtlib.simulation.paths.trials import follow, trial_by_rows, uniforms
 from qtlib.simulation.renewal_input import draw_one_by_one
-from qtlib.simulation.ties import TIE
 
 
 def semi_markov_path(
@@ -99,7 +99,7 @@ class ClockPath(Path):
     def _run_down(self, n: int, t: float) -> Floats:
         speeds = np.array(self._speeds(self.states[n]))
         left = np.array(self._readings[n]) - speeds * (t - self.times[n])
-        return np.where(left > speeds * TIE * t, left, 0.0)
+        return np.where(left > speeds * CLOCK_TIE * t, left, 0.0)
 
 
 def piecewise_linear_path(
@@ -136,10 +136,10 @@ def piecewise_linear_path(
     else:
         process = _with_one_clock(jump, rng) if isinstance(jump, LinedProcess) else jump
     history: list[Any] = [process.clocks]
-    motion_in, trials = cache(process._motion), uniforms(rng)
+    motion, trials = cache(partial(motion_in, process)), uniforms(rng)
 
     def advance(state: Any, time: float) -> tuple[Any, float]:
-        readings, (rates, spontaneous) = history[-1], motion_in(state)
+        readings, (rates, spontaneous) = history[-1], motion(state)
         waits = [x / rate if rate else inf for x, rate in zip(readings, rates, strict=True)]
         if spontaneous:
             waits.append(-log1p(-next(trials)) / spontaneous)
@@ -147,26 +147,26 @@ def piecewise_linear_path(
         if time + wait > until:
             return state, inf
         # Clocks that expire now are set to exactly 0, or rounding would leave them a sliver.
-        due = [w <= wait + TIE * (time + wait) for w in waits]
+        due = [w <= wait + CLOCK_TIE * (time + wait) for w in waits]
         left = [0.0 if d else x - r * wait for d, x, r in zip(due, readings, rates, strict=False)]
         first = due.index(True)
         state, new = process.jump(state, left, first if first < len(left) else None, rng)
-        history.append(process._checked_clocks(state, new, len(motion_in(state)[0])))
+        history.append(checked_clocks(state, new, len(motion(state)[0])))
         return state, time + wait
 
     path = follow(advance, process.start, until)
-    return ClockPath(path, history, lambda state: motion_in(state)[0])
+    return ClockPath(path, history, lambda state: motion(state)[0])
 
 
 def _with_one_clock(lined: LinedProcess, rng: np.random.Generator) -> PiecewiseLinear:
     """A lined process in the general form: its clock is the work that remains."""
-    trials = uniforms(rng)
-    pick_jump, pick_outcome = trial_by_rows(lined._rates), trial_by_rows(lined._routes)
-    totals = lined._rates.sum(axis=1)
-    draws = _draws_of("work", lined._laws, rng)
+    trials, (rates, routes, laws, work_speeds) = uniforms(rng), rules_of(lined)
+    pick_jump, pick_outcome = trial_by_rows(rates), trial_by_rows(routes)
+    totals = rates.sum(axis=1)
+    draws = _draws_of("work", laws, rng)
 
     def clock(i: int, carried: list[float]) -> list[float]:
-        return [] if lined._laws[i] is None else carried or [next(draws[i])]
+        return [] if laws[i] is None else carried or [next(draws[i])]
 
     def jump(state: Any, clocks: list[float], j: int | None, _: Any) -> tuple[Any, list[float]]:
         i = (pick_jump if j is None else pick_outcome)(lined.index(state), next(trials))
@@ -174,7 +174,7 @@ def _with_one_clock(lined: LinedProcess, rng: np.random.Generator) -> PiecewiseL
 
     def speeds(state: Any) -> list[float]:
         i = lined.index(state)
-        return [] if lined._laws[i] is None else [lined._speeds[i]]
+        return [] if laws[i] is None else [work_speeds[i]]
 
     return PiecewiseLinear(
         start=lined.start,

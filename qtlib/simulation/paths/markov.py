@@ -6,7 +6,7 @@ from math import inf, log1p
 from typing import Any, Literal
 
 import numpy as np
-from scipy.integrate import solve_ivp
+import scipy
 
 from qtlib import _checks as check
 from qtlib._types import Floats, Seed
@@ -14,7 +14,7 @@ from qtlib.processes.markov_chain import MarkovChain
 from qtlib.processes.markov_model import MarkovModel
 from qtlib.simulation.paths.path import Path
 from qtlib.simulation.paths.trials import (
-    MOST_JUMPS,
+    MAX_JUMPS,
     follow,
     row_of,
     trial_by_rows,
@@ -40,7 +40,7 @@ def chain_path(transitions: Any, *, steps: int, start: Any = 0, rng: Seed = None
     >>> chain_path(lambda n, rng: max(n + rng.choice([-1, 1]), 0), steps=100, rng=1)
     <Path with 100 jumps up to time 100>
     """
-    steps, rng = check.count("steps", steps, 1, MOST_JUMPS), check.generator(rng)
+    steps, rng = check.count("steps", steps, 1, MAX_JUMPS), check.generator(rng)
     if isinstance(transitions, MarkovChain):
         transitions = transitions.transitions
     if callable(transitions):
@@ -111,15 +111,15 @@ def markov_path(
                 'rates that vary need method="thinning" and bound=, or "hazard" or "grid" and step='
             )
         fewest = round(-matrix.diagonal().max() * until)
-        check.count("the lowest total rate times until", fewest, maximum=MOST_JUMPS)
+        check.size("the lowest total rate times until", fewest, MAX_JUMPS)
         return follow(_jump_to_jump(matrix, draws), start, until)
     process = _Varying(generator if callable(generator) else lambda _: matrix, until, draws)
     if method == "thinning":
         rate = check.positive("bound", bound)
-        check.count("bound times until", round(rate * until), maximum=MOST_JUMPS)
+        check.size("bound times until", round(rate * until), MAX_JUMPS)
         return follow(lambda state, time: process.thin(state, time, rate), start, until)
     width = check.positive("step", step)
-    check.count("until over step", round(until / width), maximum=MOST_JUMPS)
+    check.size("until over step", round(until / width), MAX_JUMPS)
     advance = process.integrate if method == "hazard" else process.tick
     return follow(lambda state, time: advance(state, time, width), start, until)
 
@@ -162,7 +162,7 @@ class _Varying:
             return float(left[0])
 
         hazard_left.terminal = True  # type: ignore[attr-defined]
-        solution = solve_ivp(
+        solution = scipy.integrate.solve_ivp(
             lambda t, _: [-self._rates(state, t)[-1]],
             (time, self.until),
             [-log1p(-next(self.draws))],

@@ -77,5 +77,5 @@ class Path:
         totals = time_covered(self.times, np.append(self.times[1:], self.until), edges, heights)
         slices = Slices(totals, np.diff(edges), int((self.times >= begin).sum()))
         if slices.doubt:
-            warn_too_short(name, slices.doubt, stacklevel=4)
+            warn_too_short(name, slices.doubt)
         return slices

@@ -8,13 +8,13 @@ from math import inf
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from qtlib._types import Floats
 from qtlib.simulation.paths.path import Path
 
-MOST_JUMPS = 10_000_000
-_MOST_JUMPS_AT_ONCE = 100_000
+MAX_JUMPS = 10_000_000
+_MAX_JUMPS_AT_ONCE = 100_000
 
 
 def uniforms(rng: np.random.Generator) -> Iterator[float]:
@@ -25,7 +25,7 @@ def uniforms(rng: np.random.Generator) -> Iterator[float]:
 
 def row_of(matrix: Any, i: int) -> Floats:
     """One row of a dense or sparse matrix, as an array of its own."""
-    return np.array(matrix[[i]].toarray()[0] if sparse.issparse(matrix) else matrix[i])
+    return np.array(matrix[[i]].toarray()[0] if scipy.sparse.issparse(matrix) else matrix[i])
 
 
 def trial_by_rows(matrix: Any) -> Callable[[int, float], int]:
@@ -48,16 +48,16 @@ def follow(advance: Callable[[Any, float], tuple[Any, float]], start: Any, until
     """The path made by calling ``advance(state, time)`` for the next state and its time."""
     times, states = [0.0], [start]
     state, time, at_once = start, 0.0, 0
-    for _ in range(MOST_JUMPS):
+    for _ in range(MAX_JUMPS):
         state, later = advance(state, time)
         if later > until or later == inf:
             return Path(times, states, until)
         at_once = at_once + 1 if later == time else 0
-        if at_once > _MOST_JUMPS_AT_ONCE:
+        if at_once > _MAX_JUMPS_AT_ONCE:
             raise RuntimeError(f"time is stuck at {time:g}: the jumps from {state!r} take no time")
         time = later
         times.append(time)
         states.append(state)
     raise ValueError(
-        f"a path is limited to {MOST_JUMPS:,} jumps, and they reached time {time:g} of {until:g}"
+        f"a path is limited to {MAX_JUMPS:,} jumps, and they reached time {time:g} of {until:g}"
     )

@@ -155,7 +155,7 @@ def test_edges():
 
 
 def test_bad_input():
-    with pytest.raises(TypeError, match="patience must be a law"):
+    with pytest.raises(TypeError, match="patience must be a distribution"):
         model(1, 1, 2.0)
     with pytest.raises(ValueError, match=r"limit.*'stay'"):
         model(1, 1, stats.expon(), "stay")

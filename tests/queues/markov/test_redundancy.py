@@ -62,5 +62,5 @@ def test_the_simulated_twin_agrees(model):
 
 
 def test_an_endless_simulation_is_refused():
-    with pytest.raises(ValueError, match="too many to simulate"):
+    with pytest.raises(ValueError, match=r"failures to simulate .* the limit"):
         qt.RepairablePair(failure_rate=1e-9, repair_rate=1).simulate(runs=10)

@@ -128,3 +128,13 @@ def test_a_lattice_with_more_sums_than_can_be_listed():
         law = np.fft.irfft(np.fft.rfft(drained, 16384) * spectrum)[:8192]
     queue = qt.MG1(arrival_rate=1.05, service=qt.Discrete(hundredths / 100, probs))
     assert queue.workload_at(80, 20).cdf([0, 3.3]) == close(np.cumsum(law)[[0, 330]], 3e-7)
+
+
+def test_a_time_varying_run_starts_behind_its_first_work():
+    rush = qt.Rate.piecewise([0, 2], [3])
+    desk = qt.TimeVaryingMG1(arrival_rate=rush, service=qt.Exponential(mean=0.5), start=0.7)
+
+    def is_empty(rng):
+        return desk.simulate(until=3, rng=rng).n_present == 0
+
+    assert desk.p_empty(3) in qt.replicate(is_empty, 600, rng=1, level=0.999).mean

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import qtlib as qt
-from qtlib.laws.transforms import shortfall
+from qtlib.laws.transforms import one_minus_laplace
 
 EXP = qt.Exponential(mean=1)
 
@@ -13,7 +13,7 @@ EXP = qt.Exponential(mean=1)
 def test_shortfall_against_closed_forms(law):
     s = np.array([1e-3, 0.3 + 5j, 2 + 900j])
     exact = (1 + s) ** -0.4 if law.mean() < 1 else (np.exp(-s) - np.exp(-3 * s)) / (2 * s)
-    np.testing.assert_allclose(shortfall(qt.law(law), s), 1 - exact, rtol=1e-9)
+    np.testing.assert_allclose(one_minus_laplace(qt.law(law), s), 1 - exact, rtol=1e-9)
 
 
 @pytest.mark.slow

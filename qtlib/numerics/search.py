@@ -1,19 +1,38 @@
-"""Bisection that ends on the exact float or whole number, so it finds jumps as well as roots.
+"""Searches along a monotone function: for a quantile, a root or a least whole number.
 
-scipy's root finders stop at a tolerance, and may then be on either side of a jump.
+Bisection ends on the exact float or whole number, so it finds jumps as well as roots. scipy's
+root finders need fewer evaluations, but stop at a tolerance, on either side of a jump.
 """
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from qtlib._types import Floats
+from qtlib.numerics.tolerances import FARTHEST
+
+
+def bracket(
+    holds: Callable[[Floats], NDArray[np.bool_]], low: float, high: float, step: float, size: int
+) -> tuple[Floats, Floats]:
+    """Points on either side of where each of `size` conditions first holds, by doubling."""
+    lows, highs = np.full(size, low), np.full(size, min(low + step, high))
+    while (short := ~holds(highs) & (highs < min(high, FARTHEST))).any():
+        lows[short], highs[short] = highs[short], np.minimum(2 * highs[short] - low, high)
+    return lows, highs
+
+
+def find_root(f: Callable[..., Any], ends: tuple[Any, Any], *args: Any, **tolerances: float) -> Any:
+    """scipy's search for many roots of `f(x, *args)` at once, each between its two `ends`."""
+    from scipy.optimize import elementwise  # slow to import
+
+    return elementwise.find_root(f, ends, args=args, tolerances=tolerances)
 
 
 def first_true(
-    holds: Callable[[Floats], NDArray[np.bool_]], low: float, high: float, size: int
+    holds: Callable[[Floats], NDArray[np.bool_]], low: ArrayLike, high: ArrayLike, size: int
 ) -> Floats:
     """The smallest x in [low, high] at which each of `size` monotone conditions holds.
 

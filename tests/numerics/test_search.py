@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qtlib.numerics.bisection import first_whole
+from qtlib.numerics.search import first_whole
 
 
 @pytest.mark.parametrize("guess", [1, 7, 1000])

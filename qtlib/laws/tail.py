@@ -1,0 +1,140 @@
+"""The area under the tail of a distribution, and the panels on which that tail is smooth.
+
+The tail is held as a piecewise polynomial. It is resolved from the far end inwards, so that the
+area beyond each point is accurate for its own size.
+"""
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache, partial
+from math import inf, log2
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qtlib._errors import quietly
+from qtlib._types import Floats
+from qtlib._value import Value
+from qtlib.laws.base import Law, landmarks, precision, typical_size
+from qtlib.numerics.piecewise import Piecewise, resolve, resolve_tail
+from qtlib.numerics.refinement import warn_if_inexact
+from qtlib.numerics.tolerances import FARTHEST, NEGLIGIBLE, SMALLEST
+
+_MANY_PANELS = 1000
+_DWARFED = 1e5
+
+
+class TailArea(Value):
+    """Integrals of P(X > x). The tail is smooth between the `edges`, which include the `points`."""
+
+    def __init__(self, law: Law, points: ArrayLike = ()) -> None:
+        self._law = law
+        marks = np.union1d(landmarks(law), np.append(points, 0))
+        if marks.size == 1:
+            marks = np.array([0.0, 1.0])
+        with quietly():
+            scale, tails = typical_size(law), np.asarray(law.sf(points))
+            # An area below this does not matter, even to the farthest of the points.
+            floor = NEGLIGIBLE * min(1e20 * tails.min(initial=1, where=tails > 0), 1) * abs(scale)
+            if not precision(law).costly:
+                marks = np.union1d(marks, _far_marks(law, max(marks[-1], scale), floor))
+                marks = np.union1d(marks, _doubling_marks(law, marks))
+            self.tail = tabulate_tail(law, marks, floor=floor)
+        self.edges = self.tail.edges
+
+    def beyond(self, x: Floats) -> Any:
+        """The area from each x on."""
+        return np.maximum(self.tail.beyond(x), 0) + self._unseen
+
+    def between(self, ages: Floats) -> Any:
+        """The area between each two neighbours on the last axis, along which `ages` fall."""
+        before, after = self.tail.up_to(ages), self.tail.beyond(ages)
+        areas = np.where(after[..., 1:] < before[..., :-1], np.diff(after), -np.diff(before))
+        endless = np.isinf(ages[..., :-1]) & np.isfinite(ages[..., 1:])
+        return np.maximum(areas, 0) + (np.where(endless, self._unseen, 0) if endless.any() else 0)
+
+    @cached_property
+    def _unseen(self) -> float:
+        """A tail that barely has a mean holds some of it beyond the last edge."""
+        total, mean = float(self.tail.integrals.sum()), self._law.mean()
+        missing = mean - self.edges[0] - total
+        heavy = self.edges[-1] > 1e4 * total or mean == inf
+        return (
+            missing
+            if heavy and missing > max(10 * precision(self._law).noise, 1e-10) * total
+            else 0.0
+        )
+
+
+@lru_cache(maxsize=64)
+def tail_area(law: Law) -> TailArea:
+    """One table for each distribution."""
+    return TailArea(law)
+
+
+def smooth_edges(law: Law) -> Floats:
+    """Edges from 0 to where the area under the tail no longer matters, for a duration."""
+    return tail_area(law).edges
+
+
+def area_beyond(law: Law, x: Floats) -> Any:
+    """E max(X - x, 0), however far out x is."""
+    area = TailArea(law, x.ravel())
+    warn_if_inexact("the area under the tail", area.tail.integrals.sum(), area.tail.error)
+    return area.beyond(x)
+
+
+def area_up_to(law: Law, x: Floats) -> Any:
+    """E min(X, x), however small x is."""
+    if precision(law).costly:  # its landmarks would mean a visit to the far tail
+        hints = np.append(law.support()[0] + x.max() * 4.0 ** -np.arange(12), law.support())
+    else:
+        last = max(landmarks(law)[-1], 1e-300)
+        hints = np.append(landmarks(law), 2.0 ** np.arange(log2(last), log2(x.max()), 2))
+    with quietly():
+        tail = tabulate_tail(law, np.union1d(x, 0), hints, resolver=resolve)
+    warn_if_inexact("the area under the tail", tail.integrals.sum(), tail.error)
+    return np.append(0, np.cumsum(tail.integrals))[np.searchsorted(tail.edges, x)]
+
+
+def tabulate_tail(
+    law: Law,
+    marks: Floats,
+    hints: ArrayLike = (),
+    floor: float = 1e-300,
+    resolver: Callable[..., Piecewise] = resolve_tail,
+) -> Piecewise:
+    """P(X > x) between the `marks`, as accurately as the distribution allows."""
+    noise, costly = precision(law)
+    if costly:  # its landmarks list only the heaviest atoms
+        hints = np.append(hints, law.atoms()[0][: 2 * _MANY_PANELS])
+        return resolver(law.sf, marks, hints, tolerance=noise, noise=10 * SMALLEST, most_new=200)
+    solve = partial(resolver, law.sf, marks, hints, tolerance=noise, floor=floor)
+    tail = solve(most_new=2 * _MANY_PANELS)
+    if (
+        tail.edges.size > marks.size + np.size(hints) + _MANY_PANELS
+    ):  # chasing the rounding in 1 - cdf
+        tail = solve(noise=2 * SMALLEST)
+    return tail
+
+
+def _far_marks(law: Law, start: float, floor: float) -> list[float]:
+    """Points that double from `start`, until the area beyond them is below `floor`."""
+    far = [start]
+    endless = law.mean() == inf  # then the area always matters, and the tail itself decides
+    while 0 < far[-1] < FARTHEST and law.sf(far[-1]) > (1e-25 if endless else floor / far[-1]):
+        far.extend(far[-1] * 2.0 ** np.arange(1, 9))
+    return far
+
+
+def _doubling_marks(law: Law, marks: Floats) -> Floats:
+    """Points that double among the `marks`, if the area under the tail dwarfs a typical value.
+
+    A panel is judged beside all the area beyond it, which would then excuse anything.
+    """
+    tails = law.sf(marks)
+    size = marks[np.argmax(tails <= tails[0] / 2)]
+    if not 0 < _DWARFED * size < (marks * tails).max():
+        return np.zeros(0)
+    more = law.support()[0] + 2.0 ** np.arange(log2(size) - 30, log2(marks[-1]))
+    return more[(more > marks[0]) & (more < marks[-1])]  # type: ignore[no-any-return]

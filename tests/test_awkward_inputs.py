@@ -1,0 +1,117 @@
+"""Inputs that users really bring. The right values come from closed forms or exact series."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import qtlib as qt
+
+TENTH = qt.Deterministic(0.1)
+
+
+@pytest.mark.parametrize("until", [480, 1000])
+def test_no_clock_drifts(until):
+    runs = [
+        qt.GIGc(interarrival=TENTH, service=TENTH).simulate(until=until),
+        qt.Network(sources=[qt.Source(TENTH)], stations=[qt.Station(service=TENTH)]).simulate(
+            until=until
+        ),
+    ]
+    assert [run.n_arrived for run in runs] == [10 * until] * 2
+    assert qt.RenewalProcess(gap=TENTH).arrivals(until).size == 10 * until
+
+
+def test_exactly_enough_servers_lose_nobody():
+    lines = qt.GIGc(interarrival=TENTH, service=qt.Deterministic(20), servers=200, waiting_room=0)
+    assert lines.simulate(customers=20_000).n_lost == 0
+
+
+def test_a_warning_names_its_cause_and_points_at_the_caller():
+    job = qt.Exponential(mean=1)
+    with pytest.warns(qt.AccuracyWarning, match="tail at 200 .* rounding") as caught:
+        qt.PriorityMG1(arrival_rates=[0.2, 0.2], services=[job, job]).wait[1].sf(200)
+    with pytest.warns(qt.AccuracyWarning, match="workload") as from_a_cached_result:
+        _ = qt.ImpatientMG1(
+            arrival_rate=1 - 1e-6, service=job, patience=qt.Deterministic(1e12)
+        ).p_loss
+    assert {warning.filename for warning in [*caught, *from_a_cached_result]} == {__file__}
+
+
+@pytest.mark.parametrize(
+    ("service", "wait"),
+    [
+        (stats.Uniform(a=0, b=2), 2 / 3),
+        (stats.truncate(stats.Normal(mu=1, sigma=0.1), lb=0), 0.505),
+        (stats.norm(1, 0.1), 0.505),
+    ],
+)
+def test_newer_and_barely_negative_distributions_are_taken(service, wait):
+    model = qt.MG1(arrival_rate=0.5, service=service)
+    assert model.wait.mean() == pytest.approx(wait)
+    assert wait in model.simulate(customers=20_000, rng=1, level=0.999).mean_wait
+
+
+def test_a_normal_with_a_real_negative_part_is_pointed_to_truncnorm():
+    with pytest.raises(ValueError, match="truncnorm"):
+        qt.MG1(arrival_rate=0.5, service=stats.norm(1, 0.5))
+
+
+def test_a_tail_that_scipy_gives_as_one_minus_the_cdf():
+    log_logistic, x = qt.law(stats.fisk(1.2)), np.array([10, 1e6, 1e15, 1e40])
+    assert_allclose(log_logistic.sf(x), 1 / (1 + x**1.2), rtol=1e-9)
+    rate = 0.8 / log_logistic.mean()
+    wait = qt.MG1(arrival_rate=rate, service=log_logistic).wait
+    assert wait.sf(1000 * log_logistic.mean()) == pytest.approx(0.4158137911)
+    room = qt.MG1(arrival_rate=rate, service=log_logistic, waiting_room=5)
+    assert room.p_loss == pytest.approx(0.2868795620)
+    assert qt.law(stats.mielke(10.4, 4.6)).excess(0) == pytest.approx(1.3601287351)
+
+
+def test_a_step_in_an_expectation():
+    wait = qt.GIG1(interarrival=stats.gamma(1, scale=2), service=qt.Exponential(mean=1)).wait
+    assert wait.expect(lambda x: 1.0 * (x > 3)) == pytest.approx(np.exp(-1.5) / 2)
+
+
+def test_a_light_tail_whose_far_quantiles_scipy_gets_wrong_can_be_tilted():
+    gap, service = qt.Exponential(rate=0.8), stats.invgauss(2, scale=0.5)
+    tail = qt.rare_wait_tail(
+        interarrival=gap, service=service, x=40, precision=0.05, rng=1, level=0.999
+    )
+    assert qt.MG1(arrival_rate=0.8, service=service).wait.sf(40) in tail
+
+
+def lunch_rush(t):
+    return 1 + 10 * ((t % 24 >= 12) & (t % 24 < 13))
+
+
+LUNCHES = [
+    qt.Rate(lunch_rush, period=24),
+    qt.Rate.piecewise([0, 12, 13, 24], [1, 11, 1], period=24),
+]
+
+
+@pytest.mark.parametrize("rate", [*LUNCHES, qt.Rate(lunch_rush)])
+def test_a_daily_rush_is_counted_all_year(rate):
+    assert qt.PoissonProcess(rate=rate).count(8760).mean() == pytest.approx(365 * 34)
+    assert rate.integral([36.5, 61], since=12.5) == pytest.approx([34, 73.5])
+
+
+@pytest.mark.parametrize("rate", LUNCHES)
+def test_a_rate_that_repeats_works_wherever_a_rate_does(rate):
+    assert (2 * rate).integral(24e9 + 13) == pytest.approx(2 * (34e9 + 23), rel=1e-13)
+    times = qt.PoissonProcess(rate=rate).arrivals(24 * 500 + 12.5, rng=1)
+    assert 11 / 34 in qt.estimate_mean(np.floor(times % 24) == 12, level=0.999)
+    assert 24 * 500 + 12 < times[-1] <= 24 * 500 + 12.5
+    shop = qt.MGInf(arrival_rate=rate, service=qt.Deterministic(2))
+    assert shop.mean_number_at(24 * 300 + np.array([12.5, 14, 20])) == pytest.approx([7, 12, 2])
+
+
+def test_a_rota_finds_a_peak_between_its_looks():
+    plan = qt.Staffing(service_rate=1 / 3, service_level=0.8, within=1 / 3)
+    burst = qt.Rate.piecewise([0, 245, 260, 480], [2, 10, 2])
+    peak = 10 - 8 * np.exp(-15 / 3)  # as an arrival rate, at the end of the burst
+    assert plan.rota(burst, [0, 480]).tolist() == [plan.servers(peak)] == [35]
+    # With constant service the load is the integral of the rate over the last three minutes.
+    wave = plan.rota(lambda t: 900 + 800 * np.sin(t / 5), [0, 100], service=qt.Deterministic(3))
+    assert wave.tolist() == [plan.servers(900 + 800 * np.sin(0.3) / 0.3)]
