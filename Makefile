@@ -3,6 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := "$(BIN)/pytest" -q -n auto --dist worksteal
+NBVAL := $(PYTEST) --dist loadscope --nbval-lax --nbval-current-env --nbval-cell-timeout 180
 
 # One process a core does better than several threads a process.
 export OMP_NUM_THREADS := 1
@@ -10,11 +11,11 @@ export OPENBLAS_NUM_THREADS := 1
 # Kernels start in a chapter's folder, and must find this checkout's qtlib from there.
 export PYTHONPATH := $(CURDIR)
 
-.PHONY: help book pdf lab test quick lint scan bench clean
+.PHONY: help book pdf lab test test-all quick lint scan bench clean
 .NOTPARALLEL:
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-6s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-8s %s\n", $$1, $$2 }' Makefile
 
 book: $(VENV)/.book-installed ## Build the site
 	"$(BIN)/jupyter-book" build .
@@ -27,11 +28,15 @@ lab: $(VENV)/.book-installed ## Open your own copy of the notebooks in JupyterLa
 	"$(BIN)/python" -m tools.readers
 	JUPYTER_CONFIG_PATH=tools/readers/jupyter "$(BIN)/jupyter-lab" notebooks/welcome.ipynb --ServerApp.root_dir=.
 
-test: lint ## Run every check: library, notebooks, build and browser
-	$(PYTEST) -m "not site"
-	$(PYTEST) --dist loadscope --nbval-lax --nbval-current-env --nbval-cell-timeout 180 chapters
+test: lint ## Run the checks: library, printed tables, build and browser
+	$(PYTEST) -m "not site and not exhaustive"
+	$(NBVAL) $$(grep -rl --include='*.ipynb' --exclude-dir=.ipynb_checkpoints nbval-check-output chapters)
 	"$(BIN)/jupyter-book" build .
-	$(PYTEST) -m site tests/site
+	$(PYTEST) -m "site and not exhaustive" tests/site
+
+test-all: test ## Also grade every problem set, and run every notebook as Jupyter would
+	$(PYTEST) -m exhaustive
+	$(NBVAL) chapters
 
 quick: $(VENV)/.dev-installed ## Run the faster unit tests
 	$(PYTEST) -m "not slow and not site"

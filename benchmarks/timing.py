@@ -2,10 +2,14 @@
 
 import gc
 import multiprocessing
+import statistics
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple, TypeVar
+
+from qtlib.laws.solved.compound_poisson import input_of
+from qtlib.laws.tail import tail_area
 
 T = TypeVar("T")
 
@@ -24,11 +28,30 @@ def cpu_seconds(job: Callable[[], object], repeats: int = 5) -> float:
     job()
     times = []
     for _ in range(repeats):
-        gc.collect()
+        _forget()
         start = time.process_time()
         job()
         times.append(time.process_time() - start)
     return min(times)
+
+
+def cpu_ratio(job: Callable[[], object], beside: Callable[[], object], repeats: int) -> float:
+    """The median ratio of the processor times of two jobs, which take turns to share any load."""
+    ratios = []
+    for _ in range(repeats + 1):
+        start = time.process_time()
+        job()
+        middle = time.process_time()
+        beside()
+        ratios.append((middle - start) / (time.process_time() - middle))
+    return statistics.median(ratios[1:])
+
+
+def _forget() -> None:
+    """Equal distributions share their tables, which would flatter every run but the first."""
+    tail_area.cache_clear()
+    input_of.cache_clear()
+    gc.collect()
 
 
 def in_new_process(function: Callable[..., T], *arguments: Any) -> T:
