@@ -21,8 +21,10 @@ from sphinx.util.docutils import SphinxDirective
 # A name goes under the subpackage that defines it, or else under the last heading.
 GROUPS = {
     "queues": "Queueing models",
-    "laws": "Probability laws",
-    "streams": "Arrival streams",
+    "formulas": "Textbook formulas",
+    "planning": "Staffing, spares and delivery",
+    "laws": "Distributions",
+    "streams": "Arrival processes",
     "processes": "Stochastic processes",
     "simulation": "Simulation and estimates",
     "data": "Your own data",
@@ -35,7 +37,9 @@ LINE_LENGTH = 88
 
 def public_names() -> dict[str, Any]:
     qtlib = import_module("qtlib")
-    return {name: getattr(qtlib, name) for name in sorted(qtlib.__all__, key=str.lower)}
+    flat = {name: getattr(qtlib, name) for name in sorted(qtlib.__all__, key=str.lower)}
+    formulas = (name for name in qtlib.formulas.__all__ if name not in flat)
+    return flat | {f"formulas.{name}": getattr(qtlib.formulas, name) for name in formulas}
 
 
 def group_of(target: Any) -> str:
