@@ -213,7 +213,7 @@ def spawn_seeds(rng: Seed, count: int) -> list[np.random.SeedSequence]:
 
 def stable(utilisation: ArrayLike) -> None:
     """Refuse a steady state unless the servers can keep up."""
-    if not (highest := np.max(utilisation, initial=0)) < _FULL:
+    if not (highest := np.asarray(utilisation).max(initial=0)) < _FULL:
         raise UnstableError(
             f"no steady state: the utilisation is {highest:.10g}, and it must be below 1"
         )

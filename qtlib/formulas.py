@@ -115,6 +115,10 @@ def erlang_b(servers: Values, load: Values) -> Values:
     >>> qt.erlang_b(servers=[1, 2], load=1).round(4)
     array([0.5, 0.2])
     """
+    return _blocking(servers, load)
+
+
+def _blocking(servers: Values, load: Values) -> Values:
     if np.ndim(servers) or servers % 1 or servers > 200:
         return poisson_pmf_over_cdf(servers, load)
     a, blocked = float(load), 1.0
@@ -138,7 +142,7 @@ def erlang_c(servers: Values, load: Values) -> Values:
     """
     check.positive("servers", servers.min(initial=1))
     check.stable(load / servers)
-    blocked = erlang_b(servers, load)
+    blocked = _blocking(servers, load)
     return servers * blocked / (servers - load + load * blocked)
 
 

@@ -33,9 +33,12 @@ class TailArea(Value):
         if marks.size == 1:
             marks = np.array([0.0, 1.0])
         with quietly():
-            scale, tails = typical_size(law), np.asarray(law.sf(points))
+            tails = law.sf(marks)
+            later = marks[(marks > 0) & (tails <= tails[marks == 0] / 2)]
+            scale = later[0] if later.size else abs(typical_size(law))
             # An area below this does not matter, even to the farthest of the points.
-            floor = NEGLIGIBLE * min(1e20 * tails.min(initial=1, where=tails > 0), 1) * abs(scale)
+            least = tails.min(initial=1, where=(tails > 0) & np.isin(marks, points))
+            floor = NEGLIGIBLE * min(1e20 * least, 1) * scale
             if not precision(law).costly:
                 marks = np.union1d(marks, _far_marks(law, max(marks[-1], scale), floor))
                 marks = np.union1d(marks, _doubling_marks(law, marks))
@@ -121,8 +124,9 @@ def tabulate_tail(
 def _far_marks(law: Law, start: float, floor: float) -> list[float]:
     """Points that double from `start`, until the area beyond them is below `floor`."""
     far = [start]
-    endless = law.mean() == inf  # then the area always matters, and the tail itself decides
-    while 0 < far[-1] < FARTHEST and law.sf(far[-1]) > (1e-25 if endless else floor / far[-1]):
+    while 0 < far[-1] < FARTHEST and (tail := law.sf(far[-1])) > floor / far[-1]:
+        if tail < 1e-25 and far[-1] > 1e8 * start and law.mean() == inf:
+            break  # the area always matters, so the tail itself decides
         far.extend(far[-1] * 2.0 ** np.arange(1, 9))
     return far
 

@@ -15,7 +15,6 @@ from qtlib._types import Floats
 from qtlib.numerics.piecewise import Piecewise
 from qtlib.numerics.poisson import log_poisson
 from qtlib.numerics.quadrature import gauss_rule
-from qtlib.numerics.search import find_root
 from qtlib.queues.first_entrance.determinants import decay_rate_from_roots, log_survival_and_hazard
 
 _UNDERFLOW = 746.0  # exp(-H) is 0 from here on
@@ -70,10 +69,11 @@ class HazardCurve:
         with np.errstate(over="ignore"):
             times: Floats = self.end + (cumulative - self._at_end) / self.rate
         if (early := times < self.end).any():
-            ends = np.ones(early.sum()), np.full(early.sum(), float(self.end))
-            times[early] = find_root(
-                lambda t, h: self.cumulative(t) / h - 1, ends, cumulative[early]
-            ).x
+            grid, target = np.linspace(1, self.end, 256 * self.end), cumulative[early]
+            t = np.interp(target, self.cumulative(grid), grid)
+            for _ in range(3):  # Newton's method, from a start already good to four digits
+                t -= (self.cumulative(t) - target) / self.hazard(t)
+            times[early] = t
         return times
 
     def area(self, periods: int) -> float:

@@ -6,7 +6,6 @@ from numpy.typing import NDArray
 
 from qtlib import _checks as check
 from qtlib._types import Floats
-from qtlib.simulation._jit import jit
 
 MAX_RUNS = 100_000_000
 MAX_ARRIVALS = 10**10
@@ -43,9 +42,8 @@ def simulate_runs(
         gaps[:level] = gaps[-level:]
         rng.standard_exponential(out=fresh)
         first = max(last + level, 0)
-        crowded = np.flatnonzero(_moving_sums(gaps, level - 1)[-_CHUNK:][first:] < load)
-        ends = crowded[: _keep_spaced_out(crowded, level)]
-        cuts = np.append(last, first + ends[: runs - done])
+        crowded = _moving_sums(gaps, level - 1)[-_CHUNK:][first:] < load
+        cuts = np.append(last, first + _spaced_out(crowded, level)[: runs - done])
         spans = np.add.reduceat(padded[level:], np.maximum(cuts + 1, 0))
         spans[0] += elapsed
         found = slice(done, done + cuts.size - 1)
@@ -54,15 +52,14 @@ def simulate_runs(
     return lengths, arrivals
 
 
-@jit
-def _keep_spaced_out(places: NDArray[np.intp], spacing: int) -> int:
-    """Keep the first place, the first at least `spacing` after that, and so on; count them."""
-    kept = earliest = 0
-    for i in range(len(places)):
-        if places[i] >= earliest:
-            places[kept], earliest = places[i], places[i] + spacing
-            kept += 1
-    return kept
+def _spaced_out(flags: NDArray[np.bool_], spacing: int) -> NDArray[np.intp]:
+    """The first true position, the first at least `spacing` after that, and so on."""
+    find, places = flags.tobytes().find, []  # numpy cannot search onwards from a given place
+    place = find(1)
+    while place >= 0:
+        places.append(place)
+        place = find(1, place + spacing)
+    return np.array(places, dtype=np.intp)
 
 
 def _moving_sums(gaps: Floats, width: int) -> Floats:
