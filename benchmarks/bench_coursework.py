@@ -1,4 +1,4 @@
-"""Grading a class of thirty, every one of whom has done all the work."""
+"""Grading a class of a hundred, every one of whom has done all the work."""
 
 import shutil
 import subprocess
@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.timing import Row
 
-_STUDENTS = [f"s{n}" for n in range(30)]
+_STUDENTS = [f"s{n}" for n in range(100)]
 
 
 def measure() -> Iterator[Row]:
@@ -33,10 +33,12 @@ def measure() -> Iterator[Row]:
         begun = time.perf_counter()
         report = run("grade")
         seconds = time.perf_counter() - begun
-    yield Row("Grade 30 submissions of ps01", f"{seconds:.0f} s by the clock")
+    yield Row(
+        "Grade 100 submissions of ps01", f"{seconds:.0f} s by the clock", "180 s", seconds <= 180
+    )
     yield Row(
         "Of those, with full automatic marks",
         str(report.count(" 14 / 25")),
-        "30",
-        report.count(" 14 / 25") == 30,
+        "100",
+        report.count(" 14 / 25") == 100,
     )

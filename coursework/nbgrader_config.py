@@ -9,6 +9,7 @@ sys.path.insert(0, str(ROOT))
 c = get_config()  # type: ignore[name-defined]  # noqa: F821
 c.CourseDirectory.root = str(ROOT)
 c.CourseDirectory.course_id = "queueing"
+c.CourseDirectory.source_directory = "source"  # the masters; any folder, such as "~/masters"
 c.Execute.timeout = 60  # seconds for one cell
 c.ClearSolutions.code_stub = {"python": "# Your code here\nraise NotImplementedError"}
 c.ClearSolutions.text_stub = "*Your answer here.*"

@@ -12,9 +12,11 @@ from pathlib import Path
 from typing import Any
 
 import psutil
-from nbgrader.api import Gradebook
+from traitlets.config.loader import Config, PyFileConfigLoader
 
-FORMAT = 1  # of the files in issued/ and reports/
+from coursetools.roster import Roster, read_roster
+
+FORMAT = 1  # of the files in issued/, reports/, received/ and deadlines/
 
 
 @dataclass(frozen=True)
@@ -22,40 +24,53 @@ class Course:
     root: Path
 
     @cached_property
-    def roster(self) -> dict[str, str]:
-        """Names by student id, from roster.csv in any dialect that `read_log` takes."""
-        # Not at the top: nbgrader loads this module anew for each student, and needs no qtlib.
-        from qtlib.data._table import read_table
+    def config(self) -> Any:
+        """The settings in nbgrader_config.py."""
+        if not (self.root / "nbgrader_config.py").exists():
+            return Config()
+        return PyFileConfigLoader("nbgrader_config.py", str(self.root)).load_config()
 
-        path = self.root / "roster.csv"
-        if not path.exists():
-            raise ValueError(f"there is no roster: write {path} with the columns id and name")
-        try:
-            table = read_table(path, ["id", "name"], None)
-        except ValueError as error:
-            raise ValueError(f"roster.csv: {error}") from None
-        for row, fault in table.faults.items():
-            raise ValueError(f"roster.csv: row {row} {fault}")
-        names: dict[str, str] = {}
-        for row, student, name in zip(table.rows, *table.columns.values(), strict=True):
-            # An id names a folder, and nbgrader also reads it as a pattern.
-            if not re.fullmatch(r"[A-Za-z0-9]([\w.@-]*\w)?", student, re.ASCII):
-                raise ValueError(
-                    f"roster.csv: the id {student!r} in row {row} may have only English letters, "
-                    "digits and . _ @ -"
-                )
-            if student.lower() in map(str.lower, names):
-                raise ValueError(f"roster.csv: the id {student!r} in row {row} is used twice")
-            names[student] = name
-        if not names:
-            raise ValueError("roster.csv lists no student")
-        return names
+    @cached_property
+    def class_list(self) -> Roster:
+        paths = [self.root / f"roster.{kind}" for kind in ("csv", "xlsx", "xls")]
+        if not (path := next(filter(Path.exists, paths), None)):
+            raise ValueError(
+                f"there is no roster: save your LMS's export as {paths[0]}, or write that file "
+                "with the columns id and name"
+            )
+        issued = [self.load("issued", x.stem) for x in self.root.glob("issued/*.json")]
+        return read_roster(path, {student for numbers in issued for student in numbers})
+
+    @cached_property
+    def roster(self) -> dict[str, str]:
+        """Names by student id."""
+        return {student.id: student.name for student in self.class_list.students.values()}
+
+    def enrolled(self, student: str) -> str:
+        """The id as the roster spells it."""
+        for known in self.roster:
+            if known.lower() == student.lower():
+                return known
+        raise ValueError(f"{student!r} is not on the roster")
+
+    @property
+    def masters(self) -> Path:
+        folder = self.config.CourseDirectory.get("source_directory", "source")
+        return self.root / Path(folder).expanduser()
 
     def master(self, name: str) -> Path:
-        sets = sorted(path.parent.name for path in self.root.glob("source/*/*.ipynb"))
+        sets = sorted(path.parent.name for path in self.masters.glob("*/*.ipynb"))
+        if not sets:
+            raise ValueError(
+                f"there are no masters in {self.masters}; give their folder as source_directory "
+                "in nbgrader_config.py"
+            )
         if name not in sets:
             raise ValueError(f"there is no problem set {name!r}; the sets are {', '.join(sets)}")
-        return self.root / "source" / name / f"{name}.ipynb"
+        return self.masters / name / f"{name}.ipynb"
+
+    def notebook(self, folder: str, student: str, name: str) -> Path:
+        return self.root / folder / student / name / f"{name}.ipynb"
 
     def released(self, name: str) -> Path:
         """The version without solutions, before any student's numbers are put in."""
@@ -66,6 +81,8 @@ class Course:
         return path
 
     def gradebook(self) -> Any:
+        from nbgrader.api import Gradebook  # publishing needs no nbgrader
+
         return Gradebook(f"sqlite:///{self.root / 'gradebook.db'}", "queueing")
 
     def load(self, folder: str, name: str) -> dict[str, Any]:

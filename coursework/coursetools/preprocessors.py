@@ -1,4 +1,4 @@
-"""The two steps that nbgrader_config.py adds to nbgrader's own."""
+"""Two steps for those who grade, or write feedback, with nbgrader's own commands."""
 
 import re
 from pathlib import Path
@@ -6,20 +6,13 @@ from typing import Any
 
 from nbformat.v4 import new_output
 from nbgrader.preprocessors import NbGraderPreprocessor
-from nbgrader.utils import is_grade, is_solution
 
+from coursetools import scoring
 from coursetools.layout import Course
-from coursetools.variants import as_code, cell_id
+from coursetools.problems import is_test
+from coursetools.variants import as_code, cell_id, prelude
 
 _BEGIN, _END = "### BEGIN HIDDEN TESTS", "### END HIDDEN TESTS"
-# nbgrader fails a test that writes to stderr, as a harmless warning in a right answer would.
-_PRELUDE = (
-    'import warnings\nimport numpy as np\nimport qtlib as qt\nwarnings.simplefilter("ignore")'
-)
-
-
-def _is_test(cell: Any) -> bool:
-    return bool(cell.cell_type == "code" and is_grade(cell) and not is_solution(cell))
 
 
 class UseStudentsNumbers(NbGraderPreprocessor):  # type: ignore[misc]
@@ -30,12 +23,19 @@ class UseStudentsNumbers(NbGraderPreprocessor):  # type: ignore[misc]
         issued = Course(Path(self.config.CourseDirectory.root)).load("issued", name)
         if student not in issued:
             raise ValueError(f"{student} has no numbers for {name}; run: course.py release {name}")
-        numbers = as_code(issued[student])
+        setup = "\n".join(cell.source for cell in nb.cells if cell_id(cell) == "setup")
         for cell in nb.cells:
             if cell_id(cell) == "numbers":
-                cell.source = numbers
-            elif _is_test(cell):  # again, in case a later cell has changed them
-                cell.source = "\n".join([_BEGIN, _PRELUDE, numbers, _END, cell.source])
+                cell.source = as_code(issued[student])
+            elif is_test(cell):
+                call = (
+                    f"__import__('runpy').run_path({scoring.__file__!r})['points_for_nbgrader']("
+                    f"{cell.source!r}, {prelude(setup, issued[student])!r}, globals(), "
+                    f"{cell.metadata.nbgrader.points})"
+                )
+                cell.source = "\n".join([_BEGIN, call.replace("###", r"\x23##"), _END])
+            elif cell.cell_type == "code":
+                cell.source = scoring.without_installs(cell.source)
         return nb, resources
 
 
@@ -45,7 +45,7 @@ class WithholdAnswers(NbGraderPreprocessor):  # type: ignore[misc]
     def preprocess_cell(self, cell: Any, resources: Any, index: int) -> tuple[Any, Any]:
         if cell.cell_type == "code":
             cell.source = re.sub(f"{_BEGIN}.*?{_END}\n?", "", cell.source, flags=re.DOTALL)
-        if _is_test(cell):
+        if is_test(cell):
             # Anything printed here could show the hidden tests' inputs.
             cell.outputs = [
                 new_output(

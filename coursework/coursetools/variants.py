@@ -45,6 +45,11 @@ def as_code(numbers: Numbers) -> str:
     return "\n".join(f"{key} = {value!r}" for key, value in numbers.items())
 
 
+def prelude(setup: str, numbers: Numbers) -> str:
+    """The code that gives a test its own imports, and the numbers issued to the student."""
+    return f"import numpy as np\nimport qtlib as qt\n{setup}\n{as_code(numbers)}"
+
+
 def issue_numbers(course: Course, notebook: Any, name: str) -> dict[str, Numbers]:
     """Numbers for the whole roster. One that has been issued is on record, and never changes."""
     path, issued = course.root / "secret.txt", course.load("issued", name)

@@ -1,10 +1,11 @@
 """One class in which everything goes wrong, and the pieces that need no kernel."""
 
-import csv
 import hashlib
 import hmac
 import json
+import re
 
+import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
@@ -22,8 +23,7 @@ def test_each_mishap_costs_only_its_own_marks(classroom):
     room, name = classroom, "ps03"
     others = ["copier", "endless", "killer", "corrupt", "renamed", "missing", "cutter"]
     room.enrol("zoe,Zoë Müller", "crash,=1+1", *others)
-    with (room.root / "nbgrader_config.py").open("a") as config:
-        config.write("c.Execute.timeout = 15\n")
+    room.configure("c.Execute.timeout = 10")
     room.run("release", name)
     work = {student: room.solved(student, name) for student in ["zoe", "crash", *others]}
 
@@ -40,7 +40,7 @@ def test_each_mishap_costs_only_its_own_marks(classroom):
         copied = [f"{name} = {results[name]}" for name in names]
         cell(work["copier"], key).source = "\n".join([theirs, *copied])
     cell(work["crash"], "1-code").source = "1 / 0"
-    cell(work["endless"], "5-code").source = "while True: pass"
+    cell(work["endless"], "5-code").source = "import time\nwhile True: time.sleep(0.1)"
     cell(work["killer"], "1-code").source = "import os; os._exit(1)"
     cell(work["cutter"], "3-code").source = "guides, p_enough_if_poisson = 50, 0.5"
     work["cutter"].cells.remove(cell(work["cutter"], "3-test"))
@@ -52,16 +52,16 @@ def test_each_mishap_costs_only_its_own_marks(classroom):
         room.submit(student, name, notebook)
     room.submit("stranger", name, work["zoe"])
 
-    report = {line.split()[0]: line for line in room.run("grade", name).splitlines()}
+    report = room.grade(name)
     assert room.lost("zoe", name) == room.lost("renamed", name) == set()
     assert room.lost("copier", name) == {"1-test", "3-test", "5-test"}
-    assert room.lost("crash", name) == {"1-test"}
+    assert room.lost("crash", name) == room.lost("killer", name) == {"1-test"}
     assert room.lost("endless", name) == {"5-test"}
     assert room.lost("cutter", name) == {"3-test"}
     for student, why in {
         "crash": "1-code raised ZeroDivisionError",
         "endless": "5-code ran out of time",
-        "killer": "the kernel died",
+        "killer": "the kernel died in 1-code",
         "corrupt": "not a readable notebook",
         "renamed": "another name",
         "missing": "no notebook was submitted",
@@ -72,7 +72,7 @@ def test_each_mishap_costs_only_its_own_marks(classroom):
 
     room.run("mark", name, "zoe", "2-proof", "3.5", "--comment", "Nearly.")
     assert "0 to 4" in room.run("mark", name, "zoe", "2-proof", "9", succeeds=False)
-    assert "3.5 / 25" in room.run("grade", name, "--student", "zoe", "--limit", "0.5")
+    assert "3.5 / 25" in room.run("grade", name, "--student", "zoe", "--limit", "0")
     room.run("release", name)
     assert cell(room.handout("zoe", name), "numbers").source == theirs
     assert "18.5 / 25  1 to mark" in room.run("grade", name, "--student", "zoe")
@@ -86,9 +86,7 @@ def test_each_mishap_costs_only_its_own_marks(classroom):
     assert "guides is not the right value" in pages["cutter"]
     assert "naive" not in pages["cutter"]
 
-    room.run("export")
-    with (room.root / "marks.csv").open(encoding="utf-8-sig") as file:
-        rows = {row["id"]: row for row in csv.DictReader(file)}
+    rows = room.marks()
     assert (rows["zoe"]["name"], rows["zoe"]["total"]) == ("Zoë Müller", "18.5")
     assert (rows["crash"]["name"], rows["missing"]["total"]) == ("'=1+1", "0")
 
@@ -115,26 +113,48 @@ def test_numbers_stored_in_format_1_outlive_a_new_range_and_secret(classroom):
     assert issued == {"ab12": {"rate": 6.1, "size": 3}, "gone": {"rate": 5.0}}
 
 
-def test_a_roster_as_a_spreadsheet_saves_it(tmp_path):
-    (tmp_path / "roster.csv").write_bytes(
-        "Class list\r\nName; ID \r\nRené;007\r\n".encode("cp1252")
+def test_one_notebook_gives_each_student_her_numbers_and_names_nobody(classroom):
+    students = ["ab12", "Cd34@example.edu"]
+    classroom.enrol(*students)
+    classroom.run("release", "ps01", "--library", "https://example.edu/book")
+    text = (classroom.root / "post" / "ps01.ipynb").read_text(encoding="utf-8")
+    assert not re.search("ab12|cd34|a-secret-for-tests|BEGIN SOLUTION", text, re.IGNORECASE)
+    assert "%pip install git+https://example.edu/book" in text
+    lookup = cell(nbformat.reads(text, 4), "numbers")
+    assert lookup.metadata.editable
+    for student in students:
+        common, personal = {}, {}
+        exec(lookup.source.replace('""', repr(f" {student.upper()}"), 1), common)
+        exec(cell(classroom.handout(student, "ps01"), "numbers").source, personal)
+        assert len(personal) > 6
+        assert personal.items() <= common.items()
+    with pytest.raises(ValueError, match="no numbers for 'ab13'"):
+        exec(lookup.source.replace('""', "'ab13'", 1), {})
+
+
+def test_the_masters_can_live_elsewhere(classroom, tmp_path):
+    classroom.enrol("ab12")
+    (classroom.root / "source").rename(tmp_path / "masters (private)")
+    assert "source_directory" in classroom.run("release", "ps01", succeeds=False)
+    classroom.configure(f"c.CourseDirectory.source_directory = r'{tmp_path}/masters (private)'")
+    classroom.run("release", "ps01")
+    assert "Your code here" in cell(classroom.handout("ab12", "ps01"), "2-code").source
+
+
+def test_an_exam_is_printed_and_its_marks_imported(classroom):
+    classroom.enrol("ab12", "cd34")
+    classroom.run("release", "midterm")
+    classroom.run("paper", "midterm")
+    paper, scheme = (
+        (classroom.root / "marking" / f"{x}.html").read_text("utf-8").partition("<script>")[0]
+        for x in ("midterm", "midterm-scheme")
     )
-    assert Course(tmp_path).roster == {"007": "René"}
-
-
-@pytest.mark.parametrize(
-    ("rows", "message"),
-    [
-        ("../x,A", "may have only"),
-        ("a*,A", "may have only"),
-        ("a,A\nA,B", "twice"),
-        ("", "no student"),
-    ],
-)
-def test_a_bad_roster_is_refused(tmp_path, rows, message):
-    (tmp_path / "roster.csv").write_text("id,name\n" + rows)
-    with pytest.raises(ValueError, match=message):
-        _ = Course(tmp_path).roster
+    assert ("Rubric" in paper, "Rubric" in scheme) == (False, True)
+    (classroom.root / "typed.csv").write_text("id;problem;points\nab12;1;9,5\nAB12;3;14\n")
+    classroom.run("import", classroom.root / "typed.csv", "--set", "midterm")
+    marks = classroom.marks()
+    assert (marks["ab12"]["total"], marks["ab12"]["midterm unmarked"]) == ("23.5", "2")
+    assert marks["cd34"]["midterm note"] == "not graded"
 
 
 @pytest.mark.parametrize(

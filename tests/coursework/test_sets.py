@@ -13,11 +13,12 @@ from coursetools.layout import Course
 from coursetools.release import release
 from coursetools.variants import as_code, cell_id, draw_numbers
 
-SOURCE = Path(__file__).parents[2] / "coursework" / "source"
-SETS = sorted(path.name for path in SOURCE.iterdir())
+SOURCE = Course(Path(__file__).parents[2] / "coursework").masters
+SETS = sorted(path.name for path in SOURCE.glob("ps*"))
 
 # A slip that a student might make in the master's answers, and the marks that it must cost.
 SLIPS = {
+    "ps00": ("-15 *", "-0.25 *", {"3-test"}),
     "ps01": ("60, 1 / minutes_each", "60, minutes_each", {"3-test"}),
     "ps02": ("np.arange(1, 5) / mean_patience", "np.arange(1, 5) * mean_patience", {"5-test"}),
     "ps03": ("/ (2 * mean_gap)", "/ mean_gap", {"5-test"}),
@@ -43,7 +44,8 @@ def code_of(notebook):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", SETS)
-def test_two_hundred_students_get_well_posed_problems(name, monkeypatch, capsys):
+@pytest.mark.parametrize("students", [20, pytest.param(200, marks=pytest.mark.exhaustive)])
+def test_a_class_gets_well_posed_problems(name, students, monkeypatch, capsys):
     check_answer = qt.check_answer
 
     def also_rejects_the_slips(what, answer, expected, slips=None, **tolerances):
@@ -56,7 +58,7 @@ def test_two_hundred_students_get_well_posed_problems(name, monkeypatch, capsys)
     monkeypatch.setattr(qt, "check_answer", also_rejects_the_slips)
     notebook, names, variants = master(name), {}, set()
     cells = code_of(notebook)
-    for student in range(200):
+    for student in range(students):
         numbers = draw_numbers(notebook, name, f"s{student}", "a-secret-for-tests")
         variants.add(tuple(numbers.values()))
         # A problem that uses none of the numbers is the same for all, and is run once.
@@ -64,7 +66,7 @@ def test_two_hundred_students_get_well_posed_problems(name, monkeypatch, capsys)
         for key, code in cells.items():
             if student == 0 or key[0] in personal:
                 exec(as_code(numbers) if key == "numbers" else code, names)
-    assert len(variants) > 180
+    assert len(variants) > 0.9 * students
 
 
 @pytest.mark.parametrize("name", SETS)
@@ -94,7 +96,7 @@ def test_a_function_that_leans_on_the_library_fails(name):
 def test_the_real_cycle(name, classroom):
     *edit, costs = SLIPS[name]
     classroom.enrol("right", "blank", "slip")
-    course = Course(classroom.root)  # in this process; test_course.py drives the command line
+    course = Course(classroom.root)
     release(course, name)
 
     blank, model = classroom.handout("blank", name), master(name)
@@ -108,7 +110,18 @@ def test_the_real_cycle(name, classroom):
     classroom.submit("right", name, classroom.solved("right", name))
     classroom.submit("blank", name, blank)
     classroom.submit("slip", name, classroom.solved("slip", name, edit))
-    report = grade(course, name, folder=None, only=None, limit=600)
+    report = grade(course, name, folder=None, only=None, limit=600, jobs=1)
     assert classroom.lost("right", name) == set()
     assert re.search(r"blank +0 / 25 +0 to mark by hand +nothing was answered", report)
     assert classroom.lost("slip", name) == costs
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+def test_the_project_can_be_done(classroom):
+    classroom.enrol("right")
+    classroom.run("release", "project")
+    classroom.submit("right", "project", classroom.solved("right", "project"))
+    assert classroom.grade("project")["right"].endswith(" 6 / 50  5 to mark by hand")
+    classroom.run("feedback", "project")
+    assert classroom.feedback("right", "project").count('<img alt="a figure"') == 3
