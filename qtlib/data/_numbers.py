@@ -43,7 +43,7 @@ def decimal_mark(columns: Iterable[list[str]], delimiter: str) -> str:
     if mark == "," and delimiter == ";" and not beside_small:
         return ","
     raise ValueError(
-        f"{doubtful!r} may be a decimal or a number of thousands; "
+        f"{doubtful!r} may be {doubtful.replace(',', '.')} or {doubtful.replace(mark, '')}; "
         'give the decimal mark as decimal="," or decimal="."'
     )
 

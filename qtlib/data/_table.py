@@ -3,12 +3,13 @@
 import codecs
 import csv
 import io
+import re
 import reprlib
-import unicodedata
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, dropwhile, islice
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any, TypeAlias
@@ -18,13 +19,17 @@ import pandas as pd
 from charset_normalizer import from_bytes
 from numpy.typing import NDArray
 
+from qtlib.data._header import Name, Row, find_header, no_header, position, usual_width
+from qtlib.data._numbers import is_number
+
 TableLike: TypeAlias = str | PathLike[str] | IO[Any] | pd.DataFrame
-_Rows: TypeAlias = Iterator[tuple[int, Sequence[Any]]]
+_Rows: TypeAlias = Iterator[Row]
 
 MAX_BYTES = 250_000_000
 MAX_ROWS = 5_000_000
 _HEADER_WITHIN = 100  # rows
 _ONE_COLUMN = "\x1f"  # a delimiter that never occurs
+_ALIGNED, _SPACED = "  ", " "
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 950)]
 
 
@@ -32,27 +37,63 @@ _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 
 class Table:
     """Stripped cells by column name, with each row's number. `faults` are rows left out."""
 
-    columns: dict[str, list[str]]
+    columns: dict[Name, list[str]]
     rows: NDArray[np.int64]
     faults: dict[int, str]
     delimiter: str = ""
+    header: Sequence[str] = ()
 
 
-def read_table(source: TableLike, names: Sequence[str], encoding: str | None) -> Table:
-    """Find the header that has all of `names`, and take those columns from the rows below it."""
-    for name in names:
-        if not isinstance(name, str) or not name.strip():
-            raise TypeError(f"columns are chosen by their names, got {name!r}")
-    if isinstance(source, pd.DataFrame):
-        return _from_frame(source, names)
-    content = _content(source)
-    if isinstance(content, str):
-        return _from_text([content.removeprefix("\ufeff")], names)
-    if content.startswith(b"PK\x03\x04"):
-        return _from_workbook(content, names)
-    if content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"PAR1")):
-        raise ValueError("this is not a text file or an .xlsx workbook; save it as CSV or .xlsx")
-    return _from_text(_decodings(content, encoding), names)
+@dataclass(frozen=True)
+class Source:
+    """A table's content, kept so that the columns nobody asked for are parsed only on demand."""
+
+    content: bytes | str | pd.DataFrame
+    names: Sequence[Name]
+    encoding: str | None
+    sheet: str | int | None
+
+    @classmethod
+    def open(
+        cls, path: TableLike, names: Sequence[Name], encoding: str | None, sheet: str | int | None
+    ) -> "Source":
+        for name in names:
+            if not (name.strip() if isinstance(name, str) else type(name) is int and name >= 0):
+                raise TypeError(f"columns are chosen by name, or by number from 0, got {name!r}")
+        if not isinstance(path, pd.DataFrame):
+            return cls(_content(path), names, encoding, sheet)
+        _within_limit(rows=len(path))
+        indexed = any(name is not None and name not in path.columns for name in path.index.names)
+        if indexed and any(isinstance(name, str) for name in names):
+            return cls(path.reset_index(), names, encoding, sheet)
+        return cls(path.copy(), names, encoding, sheet)
+
+    def read(self, everything: bool = False) -> Table:
+        """The named columns below their header; with `everything`, all of them by number."""
+        content, names = self.content, self.names
+        if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
+            return _collect(*_from_workbook(content, names, self.sheet), names, everything)
+        if self.sheet is not None:
+            raise ValueError("sheet= is for an .xlsx workbook, and this is not one")
+        if isinstance(content, str):
+            readings: Iterable[str] = [content.removeprefix("\ufeff")]
+        elif not isinstance(content, bytes):
+            return _from_frame(content, names)
+        elif content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"PAR1")):
+            raise ValueError(
+                "this is not a text file or an .xlsx workbook; save it as CSV or .xlsx"
+            )
+        else:
+            readings = _decodings(content, self.encoding)
+        return _collect(*_from_text(readings, names), names, everything)
+
+    def frame(self, rows: NDArray[np.int64]) -> pd.DataFrame:
+        """Every column of these rows, indexed by row number."""
+        if isinstance(self.content, pd.DataFrame):
+            return self.content.iloc[rows].set_axis(rows)
+        table = self.read(everything=True)
+        labels = [name.strip() or i for i, name in enumerate(table.header)]
+        return pd.DataFrame(table.columns, index=table.rows).set_axis(labels, axis=1).loc[rows]
 
 
 def _content(source: Any) -> bytes | str:
@@ -96,18 +137,54 @@ def _decodings(content: bytes, encoding: str | None) -> Iterator[str]:
             yield content.decode(guess, errors="replace")
 
 
-def _from_text(readings: Iterable[str], names: Sequence[str]) -> Table:
-    seen: list[Sequence[Any]] = []
+def _from_text(readings: Iterable[str], names: Sequence[Name]) -> tuple[_Rows, Sequence[str], str]:
+    seen: list[Row] = []
+    numbered = not any(isinstance(name, str) for name in names)
+    delimiters = ["\t", ";", "|", ",", _ALIGNED, _SPACED, _ONE_COLUMN]
+    if not numbered:
+        delimiters = [_ONE_COLUMN, ",", ";", "\t", "|", _ALIGNED, _SPACED]
     for attempt, text in enumerate(readings):
         _within_limit(rows=max(text.count("\n"), text.count("\r")))
-        for delimiter in (_ONE_COLUMN, ",", ";", "\t", "|"):
-            rows = _text_rows(text, delimiter)
-            if header := _find_header(rows, names, seen if attempt == 0 else []):
-                return _collect(rows, header, names, delimiter)
-    raise _no_header(names, seen)
+        for delimiter in delimiters:
+            top = _top(_text_rows(text[:1_000_000], delimiter))
+            width = usual_width(top)
+            cells = top[-1][1] if top else []
+            if delimiter in (_ALIGNED, _SPACED):
+                # A space within a lone timestamp does not make two columns of it.
+                if width < 2 or (set(names) == {0} and not all(map(is_number, cells))):
+                    continue
+                if not numbered:
+                    top = [row for row in top if len(row[1]) == width]
+                elif delimiter == _ALIGNED and all(map(is_number, " ".join(cells).split())):
+                    continue
+            elif numbered and width < 2 and delimiter != _ONE_COLUMN:
+                continue
+            if found := find_header(top, names):
+                return _below(found[0], _text_rows(text, delimiter)), found[1], delimiter
+            if attempt == 0 and (delimiter != _SPACED or all(map(is_number, cells))):
+                seen += top
+    raise no_header(names, seen)
+
+
+def _below(line: int, rows: _Rows) -> _Rows:
+    return dropwhile(lambda row: row[0] <= line, rows)
+
+
+def _top(rows: _Rows) -> list[Row]:
+    top = []
+    with suppress(_BadQuote):  # with the wrong delimiter, quotation marks make no sense
+        for row in islice(rows, _HEADER_WITHIN):
+            if any(row[1]):
+                top.append(row)
+    return top
 
 
 def _text_rows(text: str, delimiter: str) -> _Rows:
+    if delimiter in (_ALIGNED, _SPACED):
+        gap = re.compile(rf"\s{{{len(delimiter)},}}")
+        for number, row in enumerate(io.StringIO(text, newline=None), start=1):
+            yield number, gap.split(row.strip())
+        return
     # The extra line is swallowed exactly when a quotation mark is never closed.
     reader = csv.reader(
         io.StringIO(text + "\n\x1e", newline=""), delimiter=delimiter, skipinitialspace=True
@@ -129,7 +206,9 @@ class _BadQuote(ValueError):
     pass
 
 
-def _from_workbook(content: bytes, names: Sequence[str]) -> Table:
+def _from_workbook(
+    content: bytes, names: Sequence[Name], chosen: str | int | None
+) -> tuple[_Rows, Sequence[str], str]:
     import openpyxl  # slow to import, and seldom needed
 
     try:
@@ -137,33 +216,35 @@ def _from_workbook(content: bytes, names: Sequence[str]) -> Table:
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     except (zipfile.BadZipFile, KeyError, OSError) as error:
         raise ValueError(f"this is a zip archive but not an .xlsx workbook ({error})") from None
-    seen: list[Sequence[Any]] = []
+    sheets = [x for i, x in enumerate(book.worksheets) if chosen in (None, i, x.title)]
+    if not sheets:
+        raise ValueError(f"no sheet {chosen!r}; there are {', '.join(map(repr, book.sheetnames))}")
+    seen: list[Row] = []
     found = {}
-    for sheet in book.worksheets:
+    for sheet in sheets:
         sheet.reset_dimensions()  # some programs record a wrong size
         rows = enumerate(sheet.iter_rows(values_only=True), start=1)
         as_text = ((n, ["" if cell is None else str(cell) for cell in row]) for n, row in rows)
-        if header := _find_header(as_text, names, seen):
-            found[sheet.title] = as_text, header
+        top = _top(as_text)
+        seen += top
+        if header := find_header(top, names):
+            found[sheet.title] = _below(header[0], chain(top, as_text)), header[1]
     if not found:
-        raise _no_header(names, seen)
+        raise no_header(names, seen)
     if len(found) > 1:
         raise ValueError(
-            f"the sheets {', '.join(map(repr, found))} all have these columns; choose one by "
-            "passing pandas.read_excel(path, sheet_name=...)"
+            f"the sheets {', '.join(map(repr, found))} all have these columns; "
+            f"choose one, as with sheet={next(iter(found))!r}"
         )
-    [(as_text, header)] = found.values()
-    return _collect(as_text, header, names, delimiter="")
+    [(below, titles)] = found.values()
+    return below, titles, ""
 
 
-def _from_frame(frame: pd.DataFrame, names: Sequence[str]) -> Table:
-    _within_limit(rows=len(frame))
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index()
+def _from_frame(frame: pd.DataFrame, names: Sequence[Name]) -> Table:
     header = list(map(str, frame.columns))
-    if _find_header(iter([(0, header)]), names, []) is None:
-        raise _no_header(names, [header])
-    chosen = {name: frame.iloc[:, _position(header, name)] for name in names}
+    if any(position(header, name) is None for name in names):
+        raise no_header(names, [(0, header)])
+    chosen = {name: frame.iloc[:, position(header, name)] for name in names}
     columns = {
         name: column.astype(str).where(column.notna(), "").str.strip().tolist()
         for name, column in chosen.items()
@@ -171,60 +252,25 @@ def _from_frame(frame: pd.DataFrame, names: Sequence[str]) -> Table:
     return Table(columns, np.arange(len(frame)), {})
 
 
-def _plain(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).strip("#\"' \ufeff")
-
-
-def _find_header(
-    rows: _Rows, names: Sequence[str], seen: list[Sequence[Any]]
-) -> Sequence[str] | None:
-    wanted = set(map(_plain, names))
-    try:
-        for _, cells in islice(rows, _HEADER_WITHIN):
-            if wanted <= set(map(_plain, cells)):
-                return cells
-            seen.append(cells)
-    except _BadQuote:
-        pass  # with the wrong delimiter, quotation marks make no sense
-    return None
-
-
-def _no_header(names: Sequence[str], seen: list[Sequence[Any]]) -> ValueError:
-    wanted = set(map(_plain, names))
-
-    def likeness(cells: Sequence[str]) -> tuple[int, int]:
-        return len(wanted & set(map(_plain, cells))), sum(x.strip()[:1].isalpha() for x in cells)
-
-    if not any(map(any, seen)):
-        return ValueError("the table is empty")
-    likeliest = max(filter(any, seen), key=likeness)
-    missing = [name for name in names if _plain(name) not in map(_plain, likeliest)]
-    listed = ", ".join(reprlib.repr(cell.strip()) for cell in likeliest[:30])
-    return ValueError(
-        f"no column named {' or '.join(map(repr, missing))}; the columns are {listed}"
-    )
-
-
-def _position(header: Sequence[str], name: str) -> int:
-    alike = [i for i, cell in enumerate(header) if _plain(cell) == _plain(name)]
-    exact = [i for i in alike if header[i].strip() == name.strip()]
-    if len(exact or alike) > 1:
-        raise ValueError(f"{len(alike)} columns are named {name!r}; rename all but one")
-    return (exact or alike)[0]
-
-
-def _collect(rows: _Rows, header: Sequence[str], names: Sequence[str], delimiter: str) -> Table:
-    columns: dict[str, list[str]] = {name: [] for name in names}
-    targets = [(cells, _position(header, name)) for name, cells in columns.items()]
+def _collect(
+    rows: _Rows, header: Sequence[str], delimiter: str, names: Sequence[Name], everything: bool
+) -> Table:
     width, numbers, faults = len(header), [], {}
-    for number, cells in rows:
-        if not "".join(cells).strip():
+    columns: dict[Name, list[str]] = {name: [] for name in (range(width) if everything else names)}
+    targets = [(cells, position(header, name) or 0) for name, cells in columns.items()]
+    spaced = delimiter in (_ALIGNED, _SPACED)
+    for number, row in rows:
+        if not "".join(row).strip():
             continue
-        if delimiter and len(cells) > width and "".join(cells[width:]).strip():
-            # An unquoted delimiter inside a value has pushed the columns out of place.
-            faults[number] = f"has {len(cells)} fields, but the header has {width}"
-            continue
+        cells = row
+        if delimiter and len(cells) != width:
+            if spaced and all(map(is_number, words := " ".join(row).split())):
+                cells = words  # a wide number may leave only one space
+            # An unquoted delimiter, or an empty cell among spaces, has moved the columns.
+            if "".join(cells[width:]).strip() or (spaced and len(cells) < width):
+                faults[number] = f"has {len(row)} fields, but the header has {width}"
+                continue
         numbers.append(number)
         for column, i in targets:
             column.append(cells[i].strip() if i < len(cells) else "")
-    return Table(columns, np.array(numbers, dtype=np.int64), faults, delimiter)
+    return Table(columns, np.array(numbers, dtype=np.int64), faults, delimiter, header)

@@ -1,30 +1,34 @@
-"""Timestamps, times of day and durations, in the spellings that logs and spreadsheets use."""
+"""Timestamps and times of day. Each is a date, a clock and a suffix, and nothing else."""
 
 import re
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta, timezone
-from math import isnan, nan
-from typing import Any
+from datetime import date, timedelta, timezone
+from functools import cache
+from math import nan
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from dateutil import parser
 
 from qtlib._types import Floats
+from qtlib.data._dates import is_date, parse_date
 
 DAY = 86_400.0
-# Any line splits into a date, hours and minutes, seconds and the rest, each of which may be empty.
+# The usual clock, with colons, is split off in one pass; any other line is left whole.
 _PARTS = re.compile(
-    r"^(?:(?:(\d+ days?|.*?\d)[T\s,:_]+)??(\d+:\d\d)(?::(\d\d(?:[.,]\d+)?))?(.*)|(.*))$",
-    re.MULTILINE,
+    r"^(?:(?:(.*?\d)[T\s,:_]+)??(\d+:\d\d)(?::(\d\d(?:[.,]\d+)?))?(.*)|(.*))$", re.MULTILINE
 )
-_YEAR_FIRST = re.compile(r"(?<!\d)(\d{4})([-/.]?)(\d\d?)\2(\d\d?)(?!\d)")
-_YEAR_LAST = re.compile(r"(?<![\d/.-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
 _SUFFIX = re.compile(
     r"\s*(?:([ap])\.? ?m\.?)?\s*(?:(z|utc|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?)?|([a-z]{3,5}))\]?",
     re.IGNORECASE,
+)
+_OTHER_CLOCK = re.compile(
+    r"(?:(?P<date>.*?\d)\.?(?:[T\s,_]+(?:(?:at|um|à|om|klo|kl\.?|-) +)?))??"
+    r"(?:(?P<hour>\d\d?)(?: ?h ?|[.:])(?P<minute>\d\d?)(?:[.:m](?P<second>\d\d(?:[.,]\d+)?)s?)?"
+    r"|(?P<digits>\d{1,6})(?P<fraction>(?<=\d{6})[.,]\d+)?(?: ?h)?)"
+    r"(?P<suffix>(?i: ?[ap]\.? ?m\.?)?(?: ?(?:Z|UTC|Uhr|(?!OCT|SEPT)[A-Z]{2,3}T))?"
+    r"(?: ?[+-]\d\d:?\d\d)?)"
 )
 _EPOCH = date(1970, 1, 1)
 
@@ -58,48 +62,97 @@ class Stamps:
         return (pd.Timestamp(_EPOCH, tz="UTC") + since).tz_convert(zone)
 
 
+class Pieces(NamedTuple):
+    """A column cut into dates, clocks as h:mm, seconds and suffixes. Any piece may be empty."""
+
+    dates: list[str]
+    clocks: list[str]
+    seconds: list[str]
+    suffixes: list[str]
+
+
 def has_date(cell: str) -> bool:
-    [(day, _, _, _, whole)] = _split([cell])
-    numeric = _YEAR_LAST.search(day or whole) or _YEAR_FIRST.search(day or whole)
-    return bool(numeric) or not isnan(_day_number(day or whole, day_first=True))
+    return is_date(split_stamps([cell], strict=False).dates[0])
 
 
-def infer_day_first(columns: Sequence[list[str]]) -> bool:
-    """Whether 01/02/2024 is in February, judged from every date in the file."""
-    heads = {cell[:24].partition(":")[0] for column in columns for cell in column}
-    found = [m for head in sorted(heads) if (m := _YEAR_LAST.search(head))]
-    day_first = next((m[0] for m in found if int(m[1]) > 12 >= int(m[3])), None)
-    month_first = next((m[0] for m in found if int(m[3]) > 12 >= int(m[1])), None)
-    option = "say which with day_first=True or day_first=False"
-    if day_first and month_first:
-        raise ValueError(f"{day_first!r} has the day first and {month_first!r} the month; {option}")
-    if day_first or month_first:
-        return bool(day_first)
-    # Dates written with dots have the day first everywhere.
-    doubtful = next((m[0] for m in found if m[2] != "." and int(m[1]) != int(m[3])), None)
-    if doubtful:
-        raise ValueError(f"the date {doubtful!r} may have the day or the month first; {option}")
-    return True
+def split_stamps(cells: list[str], dotted_clock: bool = False, strict: bool = True) -> Pieces:
+    """Cut up each cell. A bare 09.03.15 is a date, unless `dotted_clock`."""
+    text = "\n".join(cells)
+    if text.count("\n") >= len(cells):
+        text = "\n".join(cell.replace("\n", " ") for cell in cells)
+    parts = _PARTS.findall(text)
+    *columns, wholes = ([part[i] for part in parts] for i in range(5))
+    pieces = Pieces(*columns)
+    if any(wholes):
+        _split_other_clocks(wholes, pieces, dotted_clock, strict)
+    return pieces
 
 
-def parse_stamps(cells: list[str], day_first: bool) -> Stamps:
+def _split_other_clocks(wholes: list[str], into: Pieces, dotted_clock: bool, strict: bool) -> None:
+    """Fill in the rows with 14.20.30, 14h20, 1420 or 2 PM. What is left must be a date."""
+    dated = cache(is_date)
+    found = {}
+    for text in filter(None, dict.fromkeys(wholes)):
+        match = _OTHER_CLOCK.fullmatch(text)
+        if match and (dated(match["date"]) if match["date"] else dotted_clock or not is_date(text)):
+            found[text] = match
+    # Bare digits lose their leading zeros, so the column says whether 15 is 15:00 or 00:15.
+    lengths = [len(m["digits"]) for m in found.values() if m["digits"]]
+    width = 2 * int(np.ceil(np.quantile(lengths or [0], 0.9, method="higher") / 2))
+    minutes = [m for m in found.values() if m["minute"] and not m["second"]]
+    decimals = [m[0] for m in minutes if len(m["minute"]) < 2 or m["minute"] >= "60"]
+    if strict and len(decimals) > max(1, len(minutes) / 10) - (len(minutes) < 5):
+        raise ValueError(
+            f"{decimals[0]!r} may have decimal hours, or hours and minutes; write the times as "
+            'h:mm, or give their pattern, such as time_format="%Y-%m-%d %H.%M"'
+        )
+    cut = {text: _clock_pieces(match, width) for text, match in found.items()}
+    for i, text in enumerate(wholes):
+        if text:
+            row = cut.get(text) or (text, "", "", "")
+            into.dates[i], into.clocks[i], into.seconds[i], into.suffixes[i] = row
+
+
+def _clock_pieces(match: re.Match[str], width: int) -> tuple[str, str, str, str] | None:
+    hour, minute, second, digits = match.group("hour", "minute", "second", "digits")
+    suffix = match["suffix"] or ""
+    if digits:
+        width = 2 if len(digits) <= 2 and _suffix(suffix)[0] >= 0 else width
+        if len(digits) > width or (len(digits) < width and digits[0] == "0" != digits):
+            return None
+        if not match["date"] and len(digits) < 3 and match[0] == digits and width > 2:
+            return None
+        digits = digits.zfill(width).ljust(6, "0")
+        hour, minute, second = digits[:2], digits[2:4], digits[4:] + (match["fraction"] or "")
+    if len(minute) < 2:
+        return None
+    return match["date"] or "", f"{hour}:{minute}", second or "", suffix
+
+
+def parse_stamps(pieces: Pieces, order: str) -> Stamps:
     """Each cell as an instant; those that are none have NaN minutes."""
-    dates, clocks, seconds, suffixes, wholes = _columns(cells)
-    dates = [day or whole for day, whole in zip(dates, wholes, strict=True)]
-    days = _by_value(dates, lambda text: _day_number(text, day_first))
-    hours, minutes = _by_value(clocks, _hours_and_minutes).T
-    half, zones = _by_value(suffixes, _suffix).T
-    seconds_past = _seconds(seconds)
+    dates, clocks, seconds, suffixes = pieces
+    days, dateless = _by_value(dates, lambda text: (_day_number(text, order), not text)).T
+    hours, minutes, timed = _by_value(clocks, _hours_and_minutes).T
+    half, zones, worded = _by_value(suffixes, _suffix).T
+    seconds_past = _by_value(seconds, lambda text: float(text.replace(",", ".") or 0))
     valid = (seconds_past < 61) & (hours <= np.where(half < 0, 24, 12)) & ~np.isnan(half)
-    minutes = np.where(valid, minutes + 60 * np.where(half < 0, hours, hours % 12 + half), nan)
-    undated = np.array([not d and bool(c) for d, c in zip(dates, clocks, strict=True)], dtype=bool)
+    # A word after every time, such as Uhr, is part of the format; after a few it is a remark.
+    remarks = (worded == 1) & (worded.mean() <= 0.5)
+    minutes += 60 * np.where(half < 0, hours, hours % 12 + half)
+    minutes[~valid | remarks] = nan
+    undated = dateless * timed == 1
     dated = bool(np.isfinite(days).sum() >= undated.sum())
     minutes += days * 1440 if dated else np.where(undated, 0, nan)
     readable = np.flatnonzero(~np.isnan(minutes))
     zoned = ~np.isnan(zones[readable])
-    names = {m[6].upper() for text in set(suffixes) if (m := _SUFFIX.fullmatch(text)) and m[6]}
+    words = {m[6] for text in set(suffixes) if (m := _SUFFIX.fullmatch(text)) and m[6]}
+    names = sorted({word.upper() for word in words if word.isupper() or not remarks.any()})
     if (zoned.any() != zoned.all() and readable.size) or len(names) > 1:
-        example = " and ".join(names) if len(names) > 1 else repr(cells[readable[~zoned][0]])
+        example = " and ".join(names)
+        if len(names) < 2:
+            row = readable[~zoned][0]
+            example = repr(f"{dates[row]} {clocks[row]}{suffixes[row]}".strip())
         raise ValueError(
             f"the times are not all in one known zone ({example}); "
             "give every one an offset such as +01:00, or none"
@@ -109,36 +162,6 @@ def parse_stamps(cells: list[str], day_first: bool) -> Stamps:
     return Stamps(minutes - zones, seconds_past, dated, zones)
 
 
-def parse_durations(cells: list[str], leading_unit: str | None) -> Floats:
-    """Seconds from 00:03:20, 1 day 02:00:00, 3m 20s or PT3M20S, and NaN from anything else."""
-    days, clocks, seconds, suffixes, wholes = _columns(cells)
-    first, second = _by_value(clocks, _hours_and_minutes).T
-    short = np.array([bool(c) and not s for c, s in zip(clocks, seconds, strict=True)], dtype=bool)
-    if short.any() and leading_unit not in ("minutes", "hours"):
-        raise ValueError(
-            f"the duration {cells[int(short.argmax())]!r} may be minutes and seconds, or hours and "
-            'minutes; say which with service_unit="minutes" or service_unit="hours"'
-        )
-    fraction = _by_value(suffixes, _fraction)
-    scale = np.where(short & (leading_unit == "minutes"), 1, 60)
-    clock = scale * (60 * first + second + fraction) + _seconds(seconds)
-    spelt = np.array([bool(whole) or not c for whole, c in zip(wholes, clocks, strict=True)])
-    whole_days = _by_value(days, lambda text: _spelt_duration(text) if text else 0.0)
-    return np.where(spelt, _by_value(wholes, _spelt_duration), whole_days + clock)
-
-
-def _split(cells: list[str]) -> list[tuple[str, ...]]:
-    text = "\n".join(cells)
-    if text.count("\n") >= len(cells):
-        text = "\n".join(cell.replace("\n", " ") for cell in cells)
-    return _PARTS.findall(text)
-
-
-def _columns(cells: list[str]) -> list[list[str]]:
-    parts = _split(cells)
-    return [[part[i] for part in parts] for i in range(5)]
-
-
 def _by_value(texts: list[str], parse: Callable[[str], Any]) -> Floats:
     """Parse each distinct text once: a million stamps have few dates and few minutes."""
     codes, distinct = pd.factorize(np.array(texts, dtype=object))
@@ -146,59 +169,26 @@ def _by_value(texts: list[str], parse: Callable[[str], Any]) -> Floats:
     return parsed
 
 
-def _seconds(texts: list[str]) -> Floats:
-    return np.array([text.replace(",", ".") or "0" for text in texts], dtype=float)
-
-
-def _fraction(text: str) -> float:
-    return float("0" + text.replace(",", ".")) if re.fullmatch(r"([.,]\d+)?", text) else nan
-
-
-def _hours_and_minutes(text: str) -> tuple[float, float]:
+def _hours_and_minutes(text: str) -> tuple[float, float, bool]:
     hours, minutes = map(float, (text or "0:0").split(":"))
-    return hours, minutes if minutes < 60 else nan
+    return hours, minutes if minutes < 60 else nan, bool(text)
 
 
-def _suffix(text: str) -> tuple[float, float]:
-    """Hours added by a.m. or p.m. (-1 for neither), and the zone's offset in minutes."""
+def _suffix(text: str) -> tuple[float, float, bool]:
+    """Hours added by a.m. or p.m. (-1 for neither), the offset in minutes, and if it is a word."""
     if not (match := _SUFFIX.fullmatch(text)):
-        return nan, nan
-    half, utc, sign, hours, minutes, _ = match.groups()
+        return nan, nan, False
+    half, utc, sign, hours, minutes, name = match.groups()
     offset = int(f"{sign}1") * (60 * int(hours) + int(minutes or 0)) if sign else 0 if utc else nan
-    return {"a": 0, "p": 12, "": -1}[(half or "").lower()], offset
+    if abs(offset) > 14 * 60:
+        return nan, nan, False
+    return (
+        {"a": 0, "p": 12, "": -1}[(half or "").lower()],
+        offset,
+        bool(name and name != name.upper()),
+    )
 
 
-def _day_number(text: str, day_first: bool) -> float:
-    try:
-        if match := _YEAR_LAST.search(text):
-            first, second, year = int(match[1]), int(match[3]), int(match[4])
-            year += (2000 if year < 69 else 1900) if year < 100 else 0
-            found = date(year, second, first) if day_first else date(year, first, second)
-        elif match := _YEAR_FIRST.search(text):
-            if not match[2] and len(match[0]) < 8:
-                return nan
-            found = date(int(match[1]), int(match[3]), int(match[4]))
-        else:
-            # dateutil fills in whatever is missing, so two different defaults must agree.
-            found, other = (
-                parser.parse(text.strip("["), default=datetime(y, m, m), ignoretz=True).date()
-                for y, m in ((2000, 1), (2004, 3))
-            )
-            if found != other:
-                return nan
-    except (ValueError, OverflowError):
-        return nan
-    # Programs write 0001-01-01 or 9999-12-31 for "unknown".
-    return float((found - _EPOCH).days) if 1700 <= found.year <= 2250 else nan
-
-
-def _spelt_duration(text: str) -> float:
-    if not re.search(r"\d\s*[A-Za-z]", text):  # pandas takes a bare number as nanoseconds
-        return nan
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about the spelling of units
-            text = re.sub(r"(?<=\d),(?=\d)", ".", text).replace("mins", "min").replace("secs", "s")
-            return float(pd.Timedelta(text) / pd.Timedelta(seconds=1))
-    except (ValueError, OverflowError):
-        return nan
+def _day_number(text: str, order: str) -> float:
+    found = parse_date(text, order)
+    return float((found - _EPOCH).days) if found else nan

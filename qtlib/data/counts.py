@@ -7,9 +7,10 @@ import numpy as np
 
 from qtlib import _checks as check
 from qtlib._types import Floats
-from qtlib.data._reader import SECONDS, Column, Origin, Reader, Skipped, Unit
-from qtlib.data._summary import summary_html
+from qtlib.data._reader import Column, Condition, Options, Origin, Reader, Skipped, Unit
+from qtlib.data._summary import summary_html, with_doubts
 from qtlib.data._table import TableLike
+from qtlib.data._times import Stamps
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -22,7 +23,7 @@ class Counts:
         When each interval begins, in order, and how many arrived in it.
     interval : float
         The length of every interval.
-    skipped, origin, unit
+    skipped, origin, unit, doubts
         As for a `Log`.
 
     Examples
@@ -40,15 +41,17 @@ class Counts:
     skipped: tuple[Skipped, ...]
     origin: Origin
     unit: Unit | None
+    doubts: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return self.starts.size
 
     def __repr__(self) -> str:
-        return (
-            f"<Counts: {self.counts.sum():,.0f} arrivals in {len(self):,} intervals of "
-            f"{self.interval:g}, {len(self.skipped):,} rows skipped>"
+        headline = (
+            f"Counts: {self.counts.sum():,.0f} arrivals in {len(self):,} intervals of "
+            f"{self.interval:g}, {len(self.skipped):,} rows skipped"
         )
+        return with_doubts(headline, self.doubts)
 
     def _repr_html_(self) -> str:
         figures = {
@@ -56,13 +59,13 @@ class Counts:
             "intervals": f"{len(self):,}",
             "length of each": f"{self.interval:g}",
         }
-        return summary_html("Counts", figures, self.origin, self.unit, self.skipped)
+        return summary_html("Counts", figures, self.origin, self.unit, self.skipped, self.doubts)
 
 
 def read_counts(
     path: TableLike,
-    start: Column,
-    count: str,
+    start: Column | None,
+    count: str | int,
     *,
     interval: float | None = None,
     unit: Unit | None = None,
@@ -70,6 +73,10 @@ def read_counts(
     decimal: Literal[".", ","] | None = None,
     in_order: bool | None = None,
     encoding: str | None = None,
+    time_format: str | None = None,
+    year_first: bool = False,
+    sheet: str | int | None = None,
+    where: Condition | None = None,
 ) -> Counts:
     """Read the number of arrivals in each of many equal intervals.
 
@@ -77,10 +84,11 @@ def read_counts(
     ----------
     start, count : str
         The columns that say when an interval begins and how many arrived in it. An empty count is
-        missing, not zero.
+        missing, not zero. A start may be a range, such as 08:00-08:30, or None if the rows follow
+        one another from time 0. Counts may be fractions if many are, as in a forecast.
     interval : float, optional
-        The length of an interval; by default, the commonest step between starts.
-    path, unit, day_first, decimal, in_order, encoding
+        The length of an interval; by default, the commonest range or step between starts.
+    path, unit, day_first, decimal, in_order, encoding, time_format, year_first, sheet, where
         As for `read_log`.
 
     Examples
@@ -92,12 +100,35 @@ def read_counts(
     >>> calls.starts, calls.counts
     (array([0. , 0.5]), array([31., 44.]))
     """
-    check.choice("unit", unit, (None, *SECONDS))
-    check.choice("in_order", in_order, (None, True, False))
-    reader = Reader(path, {"start": start, "count": count}, day_first, decimal, encoding)
-    instants, counts = reader.instants("start", in_order), reader.numbers("count")
-    reader.skip((counts < 0) | (counts % 1 != 0), "count", "is not a whole number, 0 or more")
-    times, origin, unit = reader.timeline(instants, unit)
+    options = Options(
+        unit=unit,
+        time_format=time_format,
+        day_first=day_first,
+        year_first=year_first,
+        decimal=decimal,
+        in_order=in_order,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    reader = Reader(path, {"start": start, "count": count}, options, {"where": where})
+    if start is None:
+        if interval is None:
+            raise ValueError("with no column of starts, give the length of each row as interval=")
+        # A blank line in a lone column is a missing count, and keeps its place.
+        lengths, step = None, check.positive("interval", interval)
+        instants: Floats | Stamps = step * (reader.rows - reader.rows[0]).astype(float)
+    else:
+        lengths, instants = reader.ranges("start"), reader.instants("start")
+    counts = reader.numbers("count")
+    fractions = counts % 1 > 0
+    if fractions.sum() > max(1, reader.usable.sum() / 4):
+        reader.skip(counts < 0, "count", "is negative")
+    else:
+        reader.skip((counts < 0) | fractions, "count", "is not a whole number, 0 or more")
+    if lengths is not None:
+        length = _usual_range(reader, lengths)
+        interval = length if interval is None else interval
+    times, origin = reader.timeline(instants)
     order = np.argsort(times, kind="stable")
     starts = times[order]
     steps = np.diff(starts)
@@ -112,7 +143,8 @@ def read_counts(
         before, after = starts[close[0] : close[0] + 2]
         raise ValueError(
             f"intervals of length {interval:g} overlap: two start at {before:g} and {after:g}; "
-            "add up the rows that share an interval, or give a shorter interval="
+            "add up the rows that share an interval, choose some with where=, "
+            "or give a shorter interval="
         )
     return Counts(
         starts=starts,
@@ -120,5 +152,17 @@ def read_counts(
         interval=interval,
         skipped=reader.skipped,
         origin=origin,
-        unit=unit,
+        unit=reader.options.unit,
+        doubts=reader.conclude(),
     )
+
+
+def _usual_range(reader: Reader, seconds: Floats) -> float:
+    """The commonest length of the ranges. Rows of another length are skipped."""
+    reader.skip(~(seconds > 0), "start", "is not a range of times")
+    # 08:00-08:29 and 08:00:00-08:29:59 both name their last moment, and mean half an hour.
+    seconds = seconds + (seconds % 60 == 59) + 60 * (seconds % 300 == 240) * (seconds > 240)
+    values, often = np.unique(seconds[reader.usable], return_counts=True)
+    usual = values[[often.argmax()]]
+    reader.skip(seconds != usual, "start", f"begins a range that is not {usual[0] / 60:g} minutes")
+    return float(reader.in_unit(usual)[0])

@@ -103,6 +103,8 @@ def check_poisson(arrivals: Arrivals) -> PoissonCheck:
     ('poisson', 'over-dispersed')
     """
     if isinstance(arrivals, Counts):
+        if (arrivals.counts % 1).any():
+            raise ValueError("only whole counts can be checked, and these have fractions")
         resolution, some = arrivals.interval, arrivals.counts > 0
         times, weights = arrival_times(arrivals.starts[some]), arrivals.counts[some]
         holes = np.cumsum(np.diff(arrivals.starts, prepend=-np.inf) > 1.5 * resolution)

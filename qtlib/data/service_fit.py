@@ -1,4 +1,4 @@
-"""Laws fitted to observed service times by maximum likelihood, and compared."""
+"""Distributions fitted to observed service times by maximum likelihood, and compared."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -78,7 +78,7 @@ def fit_service(services: Log | ArrayLike) -> ServiceFit:
     """Fit exponential, gamma, lognormal and Weibull distributions to service times, and rank them.
 
     Times of exactly zero become an atom at zero in every fit. If the others are all equal, the
-    only family is "constant".
+    only family is "constant". Those in a `Log` who gave up are left out.
 
     Examples
     --------
@@ -90,7 +90,8 @@ def fit_service(services: Log | ArrayLike) -> ServiceFit:
     if isinstance(services, Log):
         if services.services is None:
             raise ValueError("this log has no service times; give read_log a service column")
-        services = services.services
+        served = slice(None) if services.gave_up is None else ~services.gave_up
+        services = services.services[served]
     sample = check.vector("services", services, low=0)
     positive = sample[sample > 0]
     if positive.size < 2:
