@@ -60,6 +60,7 @@ def record_marks(
     for cells in problems(notebook).values():
         for cell in filter(is_marked, cells):
             grade = grades[key := str(cell_id(cell))]
+            earlier = grade.auto_score or 0
             if is_test(cell):
                 grade.auto_score = round(shares[key] * grade.max_score, 2)
             elif not is_blank(cell, editions):
@@ -73,6 +74,9 @@ def record_marks(
                 grade.needs_manual_grade = grade.auto_score is None
             elif key in changed:
                 notes.append(_reopen(grade))
+            elif (grade.auto_score or 0) > max(earlier, grade.manual_score):
+                given = f"the {grade.manual_score:g} you gave"
+                notes.append(f"{key} now earns {grade.auto_score:g}, but {given} stands")
     if not extras and all(is_blank(x, editions) for x in notebook.cells if is_answer(x)):
         notes.insert(0, "nothing was answered")
     return notes
