@@ -27,6 +27,8 @@ class UseStudentsNumbers(NbGraderPreprocessor):  # type: ignore[misc]
         for cell in nb.cells:
             if cell_id(cell) == "numbers":
                 cell.source = as_code(issued[student])
+            elif "points_for_nbgrader" in cell.source and is_test(cell):
+                continue  # nbgrader may read its configuration, and so add this step, twice
             elif is_test(cell):
                 call = (
                     f"__import__('runpy').run_path({scoring.__file__!r})['points_for_nbgrader']("

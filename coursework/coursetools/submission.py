@@ -61,8 +61,13 @@ def choose(uploads: list[Upload], name: str, editions: Sequence[Any]) -> tuple[U
 
 
 def _choice_notes(chosen: Upload, notebooks: list[Upload], name: str) -> list[str]:
-    if others := [repr(x.name) for x in notebooks if x != chosen]:
-        return [f"of {len(notebooks)} notebooks, took {chosen.name!r} and not {', '.join(others)}"]
+    def label(upload: Upload) -> str:
+        if sum(x.name == upload.name for x in notebooks) == 1:
+            return repr(upload.name)
+        return repr(upload.path.name if upload.system else "/".join(upload.path.parts[-3:]))
+
+    if others := [label(x) for x in notebooks if x != chosen]:
+        return [f"of {len(notebooks)} notebooks, took {label(chosen)} and not {', '.join(others)}"]
     if chosen.name != f"{name}.ipynb" and not chosen.named_for_student:
         return [f"graded {chosen.name!r}, which has another name"]
     return []
