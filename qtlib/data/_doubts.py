@@ -32,7 +32,9 @@ def rival_format(cells: list[str], values: Floats, unit: str | None) -> tuple[st
     if low > 5e11 and high < 4e12:
         return "Unix time, in milliseconds", "unix_ms"
     crowded = values.size > 1 and (values % 1).any() and np.median(np.diff(np.sort(values))) < 0.5
-    if low > 30_000 and high < 60_000 and crowded and unit != "days":
+    whole_seconds = (np.abs((values % 1 * 86_400 + 0.5) % 1 - 0.5) < 0.01).all()
+    serial = crowded or (whole_seconds and max(map(len, some)) > 11)
+    if low > 30_000 and high < 60_000 and serial and unit != "days":
         return "a spreadsheet's count of days", "spreadsheet"
     # Two digits of an ordinary number are under 60 only three times in five.
     many = len({cell[-2:] for cell in some}) >= 10

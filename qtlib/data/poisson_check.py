@@ -15,6 +15,7 @@ from scipy import stats
 
 from qtlib._html import table_html
 from qtlib._types import Floats
+from qtlib.data._watching import Windows, closed_daily, day_lengths, windows_of, within
 from qtlib.data.counts import Counts
 from qtlib.data.rate_fit import Arrivals, arrival_times
 
@@ -29,6 +30,7 @@ _MEANING = {
     "over-dispersed": "burstier than Poisson, so a Poisson model will understate the waits",
     "under-dispersed": "more regular than Poisson, so a Poisson model will overstate the waits",
     "too few": "too few arrivals to judge",
+    "cannot tell": "cannot tell: the rate bends too much within three intervals; try shorter ones",
 }
 
 
@@ -38,8 +40,9 @@ class PoissonCheck:
 
     Attributes
     ----------
-    verdict : {"poisson", "over-dispersed", "under-dispersed", "too few"}
+    verdict : {"poisson", "over-dispersed", "under-dispersed", "too few", "cannot tell"}
         "poisson" means that nothing clearly contradicts it, which a small sample seldom does.
+        "cannot tell" means that the daily curve of the rate is enough to explain the scatter.
     windows, dispersion : array
         The lengths of window tried, and the variance-to-mean ratio of the counts in each, after
         allowing for a drifting rate.
@@ -57,7 +60,7 @@ class PoissonCheck:
     <PoissonCheck: more regular than Poisson, so a Poisson model will overstate the waits>
     """
 
-    verdict: Literal["poisson", "over-dispersed", "under-dispersed", "too few"]
+    verdict: Literal["poisson", "over-dispersed", "under-dispersed", "too few", "cannot tell"]
     windows: Floats
     dispersion: Floats
     low: Floats
@@ -81,7 +84,7 @@ class PoissonCheck:
         return table_html(f"Verdict: {self}", rows, ["window", "variance / mean", "Poisson range"])
 
 
-def check_poisson(arrivals: Arrivals) -> PoissonCheck:
+def check_poisson(arrivals: Arrivals, *, observed: Windows | None = None) -> PoissonCheck:
     """Test arrivals for bursts and for regularity, allowing for a varying rate and for rounding.
 
     It looks at windows that hold from half an arrival to eight, or at the intervals of `Counts`.
@@ -92,6 +95,9 @@ def check_poisson(arrivals: Arrivals) -> PoissonCheck:
     Parameters
     ----------
     arrivals : Log, Counts or array of times
+    observed : list of (from, to), optional
+        When someone was watching: times like the arrivals', or "2024-05-06 09:00" for a `Log` with
+        dates. Arrivals at other times are left out.
 
     Examples
     --------
@@ -102,6 +108,7 @@ def check_poisson(arrivals: Arrivals) -> PoissonCheck:
     >>> qt.check_poisson(times).verdict, qt.check_poisson(times.repeat(2)).verdict
     ('poisson', 'over-dispersed')
     """
+    watched = None if observed is None else windows_of(observed, arrivals)
     if isinstance(arrivals, Counts):
         if (arrivals.counts % 1).any():
             raise ValueError("only whole counts can be checked, and these have fractions")
@@ -111,21 +118,29 @@ def check_poisson(arrivals: Arrivals) -> PoissonCheck:
         unobserved = np.diff(holes[some]) > 0
     else:
         times = arrival_times(arrivals)
+        visit = np.zeros(times.size, dtype=np.intp)
+        if watched is not None:
+            times, visit = within(times, watched)
         resolution, weights = _resolution(times), np.ones(times.size)
-        unobserved = np.zeros(times.size - 1, dtype=bool)
+        unobserved = np.diff(visit) > 0
     closed = unobserved | _closures(times, weights, resolution)
+    days = day_lengths(arrivals)
+    for day in days:
+        closed |= closed_daily(times, day, resolution)
     breaks = np.flatnonzero(closed) + 1
     gap = np.diff(times)[~closed].sum() / weights.sum()
     windows = gap * np.array(_GAPS_A_WINDOW)
     if resolution:
         windows = resolution * np.unique(np.maximum(np.round(windows / resolution), 1))
 
-    rows = []
-    for window in windows:
-        middle, total = _triples(times, weights, breaks, window, resolution)
+    rows, curved = [], []
+    for window in windows[windows > 0]:
+        middle, total, begins = _triples(times, weights, breaks, window, resolution)
         if total.size >= _FEWEST_TRIPLES:
-            ratio = np.mean((middle - total / 3) ** 2 / (2 * total / 9))
-            rows.append((window, ratio, np.sum(2 - 1.5 / total) / total.size**2))
+            scores = (middle - total / 3) / np.sqrt(2 * total / 9)
+            rows.append((window, np.mean(scores**2), np.sum(2 - 1.5 / total) / total.size**2))
+            counted = isinstance(arrivals, Counts)
+            curved.append(counted and any(_is_daily_curve(scores, begins, day) for day in days))
     windows, index, variance = np.reshape(rows, (-1, 3)).T
     null, tail = stats.gamma(1 / variance, scale=variance), _FALSE_ALARMS / 2 / max(len(rows), 1)
     low, high = null.ppf(tail), null.isf(tail)
@@ -133,7 +148,8 @@ def check_poisson(arrivals: Arrivals) -> PoissonCheck:
     return PoissonCheck(
         verdict=(
             "too few" if not rows
-            else "over-dispersed" if over.any()
+            else "over-dispersed" if (over & ~np.array(curved)).any()
+            else "cannot tell" if over.any()
             else "under-dispersed" if under.any()
             else "poisson"
         ),
@@ -144,6 +160,21 @@ def check_poisson(arrivals: Arrivals) -> PoissonCheck:
         resolution=resolution,
         closures=breaks.size,
     )  # fmt: skip
+
+
+def _is_daily_curve(scores: Floats, begins: Floats, day: float) -> bool:
+    """Whether the scores repeat from day to day, and scatter about that pattern as Poisson's do."""
+    _, slot, size = np.unique(
+        (begins / day % 1).round(6) % 1, return_inverse=True, return_counts=True
+    )
+    freedom = scores.size - size.size
+    if freedom < _FEWEST_TRIPLES or size.size < 2:
+        return False
+    scatter = np.sum((scores - (np.bincount(slot, scores) / size)[slot]) ** 2) / freedom
+    pattern = (np.sum(scores**2) - freedom * scatter) / size.size
+    repeats = pattern > scatter * stats.f.isf(_FALSE_ALARMS, size.size, freedom)
+    limit = max(_TOLERATED, stats.chi2.isf(_FALSE_ALARMS / 2, freedom) / freedom)
+    return bool(repeats and scatter <= limit)
 
 
 def _resolution(times: Floats) -> float:
@@ -173,17 +204,22 @@ def _closures(times: Floats, weights: Floats, resolution: float) -> NDArray[np.b
 
 def _triples(
     times: Floats, weights: Floats, breaks: NDArray[np.intp], window: float, resolution: float
-) -> tuple[Floats, Floats]:
-    """The middle count and the total of each complete triple of windows that has two or more."""
+) -> tuple[Floats, Floats, Floats]:
+    """The middle count, total and start of each complete triple of windows with two or more."""
     firsts = np.append(0, breaks)
     lengths = np.diff(firsts, append=times.size)
+    # A spell's first arrival is not random, since the windows are laid out from it. Where spells
+    # are short that would look like regularity, so the windows begin just after it.
+    short = firsts.size > 1 and weights.sum() < 50 * firsts.size
+    opened = np.repeat(times[firsts], lengths) + short * resolution
     # Half a step keeps rounded times away from the edges of the windows.
-    elapsed = (times - np.repeat(times[firsts], lengths) + resolution / 2) / window
+    elapsed = (times - opened + resolution / 2) / window
     complete = ((elapsed[firsts + lengths - 1] + resolution / 2 / window + 1e-6) // 3).astype(int)
     triple, place = np.divmod(elapsed.astype(np.int64), 3)
-    inside = triple < np.repeat(complete, lengths)
+    inside = (triple < np.repeat(complete, lengths)) & ((elapsed > 0) | (not short))
+    begins = opened + 3 * window * triple
     triple += np.repeat(np.cumsum(complete) - complete, lengths)
-    which = np.unique(triple[inside], return_inverse=True)[1]
+    _, first, which = np.unique(triple[inside], return_index=True, return_inverse=True)
     total = np.bincount(which, weights[inside]).astype(float)
     middle = np.bincount(which, (weights * (place == 1))[inside]).astype(float)
-    return middle[total >= 2], total[total >= 2]
+    return middle[total >= 2], total[total >= 2], begins[inside][first][total >= 2]

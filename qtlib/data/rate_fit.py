@@ -8,6 +8,7 @@ from scipy.special import xlogy
 
 from qtlib import _checks as check
 from qtlib._types import Floats
+from qtlib.data._watching import Windows, windows_of, within
 from qtlib.data.counts import Counts
 from qtlib.data.log import Log
 from qtlib.streams.rate import Rate, RepeatingRate
@@ -33,6 +34,7 @@ def fit_rate(
     period: float | None = None,
     start: float | None = None,
     end: float | None = None,
+    observed: Windows | None = None,
 ) -> Rate:
     """The step rate of greatest likelihood: in each step, arrivals divided by time observed.
 
@@ -48,6 +50,9 @@ def fit_rate(
     start, end : float, optional
         When observation began and ended; by default, at the first and last record. The steps are
         laid out from `start`. The rate is zero in a step that was never observed.
+    observed : list of (from, to), optional
+        When someone was watching: times like the arrivals', or "2024-05-06 09:00" for a `Log` with
+        dates. Arrivals at other times are left out.
 
     Examples
     --------
@@ -56,7 +61,11 @@ def fit_rate(
     >>> 12 * daily([3, 15, 75])
     array([2.5, 0.5, 2.5])
     """
-    if isinstance(arrivals, Counts):
+    windows = None if observed is None else windows_of(observed, arrivals)
+    if windows is not None and not isinstance(arrivals, Counts):
+        arrivals, _ = within(arrival_times(arrivals), windows)
+        first, last = windows[0, 0], windows[-1, 1]
+    elif isinstance(arrivals, Counts):
         first, last = arrivals.starts[0], arrivals.starts[-1] + arrivals.interval
         width = arrivals.interval if width is None else width
     else:
@@ -72,6 +81,8 @@ def fit_rate(
     def tally(width: float) -> tuple[Floats, Floats, Floats]:
         edges = _edges(start, end, width, period)
         seen, watched = _cumulative(arrivals, edges)
+        if windows is not None:
+            watched = _spread(edges, windows.ravel(), np.diff(windows).ravel())
         size = round(period / width) if period else edges.size - 1
         step = np.arange(edges.size - 1) % size
         seen, watched = (np.bincount(step, np.diff(x), size).astype(float) for x in (seen, watched))
@@ -113,10 +124,16 @@ def _cumulative(arrivals: Arrivals, edges: Floats) -> tuple[Floats, Floats]:
         return seen.astype(float), edges
     knots = np.maximum.accumulate((arrivals.starts[:, None] + [0, arrivals.interval]).ravel())
     seen, watched = (
-        np.interp(edges, knots, np.append(0, np.repeat(np.cumsum(amounts), 2)[:-1]))
+        _spread(edges, knots, amounts)
         for amounts in (arrivals.counts, np.full(len(arrivals), arrivals.interval))
     )
     return seen, watched
+
+
+def _spread(edges: Floats, knots: Floats, amounts: Floats) -> Floats:
+    """The total before each edge, when each amount is spread evenly between a pair of knots."""
+    totals = np.append(0, np.repeat(np.cumsum(amounts), 2)[:-1])
+    return np.asarray(np.interp(edges, knots, totals))
 
 
 def _divide(seen: Floats, watched: Floats) -> Floats:

@@ -75,7 +75,52 @@ def test_zeros_and_constants():
         qt.fit_service([1, 2, -3])
 
 
+def office(a_day, days, rng):
+    """Arrivals in minutes, on weekdays from nine to five."""
+    weekdays = np.flatnonzero(np.arange(days) % 7 < 5)
+    day = np.repeat(weekdays, rng.poisson(a_day, weekdays.size))
+    return np.sort(1440 * day + rng.uniform(540, 1020, day.size))
+
+
+def test_a_rate_is_fitted_to_the_time_observed():
+    stamps = ["2024-05-06 09:10", "2024-05-06 09:20", "2024-05-06 13:00", "2024-05-07 09:40"]
+    log = qt.read_log(pd.DataFrame({"t": stamps}), "t", unit="minutes")
+    by_date = [("2024-05-07 09:30", "2024-05-07 09:45"), ("2024-05-06 09:00", "2024-05-06 09:30")]
+    for observed in (by_date, [(-10, 20), (1460, 1475)]):
+        rate = qt.fit_rate(log, width=60, period=1440, observed=observed)
+        assert_allclose(rate([0, 230]), [3 / 45, 0])
+    with pytest.raises(ValueError, match="overlap"):
+        qt.fit_rate(log, observed=[(0, 10), (5, 20)])
+
+
+def test_short_visits_are_not_bursts_once_they_are_declared():
+    rng = np.random.default_rng(8)
+    begins = 1440 * np.arange(40) + rng.uniform(0, 1300, 40)
+    times = np.concatenate([rng.uniform(t, t + 60, rng.poisson(12)) for t in begins])
+    assert qt.check_poisson(times, observed=[(t, t + 60) for t in begins]).verdict == "poisson"
+
+
+def test_bursts_are_still_found_in_a_quiet_office():
+    times = office(8, 60, np.random.default_rng(9))
+    assert qt.check_poisson(np.append(times, times + 1)).verdict == "over-dispersed"
+
+
+def test_a_daily_curve_in_large_counts_is_not_called_bursts():
+    rng = np.random.default_rng(10)
+    starts = 30 * np.arange(48 * 30)
+    means = 1100 + 600 * np.sin(2 * np.pi * starts / 240)
+    for counts, verdict in [
+        (rng.poisson(means), "cannot tell"),
+        (3 * rng.poisson(means / 3), "over-dispersed"),
+    ]:
+        calls = qt.read_counts(pd.DataFrame({"t": starts, "n": counts}), "t", "n")
+        assert qt.check_poisson(calls).verdict == verdict
+
+
 POISSON = {
+    "15 a day": lambda rng: office(15, 28, rng),
+    "4 a day, to the minute": lambda rng: office(4, 365, rng).round(),
+    "15 a day, counted": lambda rng: counts_of(office(15, 56, rng), 30),
     "steady": lambda rng: rng.uniform(0, 1, 2000),
     "small": lambda rng: rng.uniform(0, 1, 100),
     "wave": wave,

@@ -81,6 +81,7 @@ def test_forms_of_arrival(text, options, arrivals):
         ("1710000000 / 1710000060 / 1710000300", 'time_format="unix"', [0, 1, 5]),
         ("1710000000000 / 1710000030000", 'time_format="unix_ms"', [0, 0.5]),
         ("45400.375 / 45400.3756944444", 'time_format="spreadsheet"', [0, 1]),
+        ("45400.3756944444 / 45402.375", 'time_format="spreadsheet"', [0, 2879]),
         ("202405062359 / 202405070001", 'time_format="%Y%m%d%H%M"', [0, 2]),
         ("24-05-06 09:00 / 24-05-07 09:00", "year_first=True", [0, 1440]),
         ("240506 09:00 / 240507 09:00", "year_first=True", [0, 1440]),

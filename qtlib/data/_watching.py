@@ -1,0 +1,83 @@
+"""When someone was watching: as the user says, or as the daily pattern of arrivals shows."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from qtlib import _checks as check
+from qtlib._types import Floats
+from qtlib.data._reader import SECONDS
+from qtlib.data._times import DAY
+from qtlib.data.counts import Counts
+from qtlib.data.log import Log
+
+Windows: TypeAlias = Sequence[Sequence[Any]]
+
+_BY_CHANCE = 1e-6
+
+
+def windows_of(observed: Windows, arrivals: object) -> Floats:
+    """The pairs (from, to) in order, as times on the axis of the arrivals."""
+    if isinstance(arrivals, Counts):
+        raise ValueError("observed is for arrival times; counts were observed in their intervals")
+    try:
+        ends = [end for first, last in observed for end in (first, last)]
+    except (TypeError, ValueError):
+        raise TypeError(f"observed must be a list of pairs (from, to), got {observed!r}") from None
+    windows = check.vector("observed", [_on_axis(end, arrivals) for end in ends]).reshape(-1, 2)
+    windows = windows[np.argsort(windows[:, 0])]
+    if (np.diff(windows.ravel()) < 0).any() or (windows[:, 0] == windows[:, 1]).any():
+        raise ValueError("each window in observed must end after it begins, and none may overlap")
+    return windows
+
+
+def within(times: Floats, windows: Floats) -> tuple[Floats, NDArray[np.intp]]:
+    """The times that lie in a window, and the number of the window of each."""
+    which = np.searchsorted(windows[:, 0], times, "right") - 1
+    inside = (which >= 0) & (times <= windows[which, 1])
+    if inside.sum() < 2:
+        raise ValueError(
+            f"under two arrivals lie in observed; they run from {times[0]:g} to {times[-1]:g}"
+        )
+    return times[inside], which[inside]
+
+
+def day_lengths(arrivals: object) -> list[float]:
+    """A day on the axis of the arrivals; if their unit is unknown, a day in every unit."""
+    unit = arrivals.unit if isinstance(arrivals, Log | Counts) else None
+    return [DAY / seconds for name, seconds in SECONDS.items() if unit in (None, name)]
+
+
+def closed_daily(times: Floats, day: float, resolution: float) -> NDArray[np.bool_]:
+    """Which gaps span an hour of the clock at which, day after day, nobody came."""
+    closed = np.zeros(times.size - 1, dtype=bool)
+    clock = np.unique((times / day % 1).round(6))
+    if np.ptp(times) < 2 * day or day < 12 * resolution or clock.size < 8:
+        return closed
+    if np.median(np.diff(times)) > day:  # any pattern in so short a "day" comes from rounding
+        return closed
+    # A burst is one piece of evidence, so each hour with any arrival counts once.
+    hours = np.unique(24 * times // day).size
+    arcs = np.diff(clock, append=clock[0] + 1)
+    empty = arcs - resolution / day
+    shut = (empty > 1 / 30) & (hours * (1 - empty.clip(0, 1)) ** (hours - 1) < _BY_CHANCE)
+    for middle in (clock + arcs / 2)[shut]:
+        closed |= np.diff(np.floor(times / day - middle)) > 0
+    return closed
+
+
+def _on_axis(moment: Any, arrivals: object) -> Any:
+    if not (isinstance(moment, str) or hasattr(moment, "year")):
+        return moment
+    if not (isinstance(arrivals, Log) and isinstance(arrivals.origin, pd.Timestamp)):
+        raise TypeError(f"observed must be numbers unless the log has dates, got {moment!r}")
+    try:
+        stamp = pd.to_datetime(str(moment), format="ISO8601")
+    except ValueError:
+        raise ValueError(f"observed needs times like '2024-05-06 09:00', got {moment!r}") from None
+    if stamp.tz is None:
+        stamp = stamp.tz_localize(arrivals.origin.tz)
+    return (stamp - arrivals.origin).total_seconds() / SECONDS[arrivals.unit or "seconds"]
