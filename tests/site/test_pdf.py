@@ -31,9 +31,9 @@ def test_a_printed_chapter_is_numbered_through_and_keeps_its_solutions(chromium)
     assert sheets[start - 1].startswith(bookmark.title)
     assert "Solution" in " ".join(sheets[start - 1 :])
     assert "Show the code" not in " ".join(sheets)
-    folio = int(re.search(r"utilisation, (\d+)", sheets[-1])[1])
+    folio = int(re.search(r"spare capacity, (\d+)", sheets[-1])[1])
     assert folio >= start
-    assert "utilisation" in sheets[folio - 1]
+    assert "spare capacity" in sheets[folio - 1]
     links = [
         note.get_object().get("/A", {}).get("/URI", "")
         for sheet in book.pages
