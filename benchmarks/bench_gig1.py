@@ -26,5 +26,5 @@ def measure() -> Iterator[Row]:
 
 
 def _solve(service: LawLike, utilisation: float) -> None:
-    wait = qt.GIG1(interarrival=qt.Erlang(2, 1 / utilisation), service=service).wait
+    wait = qt.GIG1(interarrival=qt.Erlang(2, 1 / utilisation), service=qt.law(service)).wait
     wait.sf(np.linspace(0, 10 * wait.mean(), 200))

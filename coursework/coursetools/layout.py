@@ -83,6 +83,7 @@ class Course:
     def gradebook(self) -> Any:
         from nbgrader.api import Gradebook  # publishing needs no nbgrader
 
+        _put_own_commands_first()
         return Gradebook(f"sqlite:///{self.root / 'gradebook.db'}", "queueing")
 
     def load(self, folder: str, name: str) -> dict[str, Any]:
@@ -108,12 +109,10 @@ class Course:
 
     def nbgrader(self, *arguments: str, limit: float | None = None) -> None:
         """Run one nbgrader command. Raises ValueError with its complaint, or TimeoutError."""
+        _put_own_commands_first()
         process = subprocess.Popen(
             [sys.executable, "-m", "nbgrader", *arguments],
             cwd=self.root,
-            # The kernel is started as "python", which must be this one.
-            env=os.environ
-            | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}"},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -133,3 +132,10 @@ class Course:
         if process.returncode:
             complaints = re.findall(r"^\s*(?:[\w.]+\.)?(\w+Error: .*)", output, re.MULTILINE)
             raise ValueError(complaints[-1] if complaints else output.strip()[-600:])
+
+
+def _put_own_commands_first() -> None:
+    """nbgrader starts "python" and "alembic" by name, and this environment may not be active."""
+    own, path = str(Path(sys.executable).parent), os.environ.get("PATH", "")
+    if path.split(os.pathsep)[0] != own:
+        os.environ["PATH"] = own + os.pathsep + path

@@ -2,6 +2,8 @@ import os
 import re
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 import nbformat
 import pytest
@@ -26,8 +28,15 @@ def test_only_links_to_pages_left_out_are_tolerated(warning, tolerated):
     assert points_outside(warning, other_pages=":label: waiting-tail\n") is tolerated
 
 
+@pytest.fixture
+def short_folder():
+    """Chromium keeps a socket in the temporary folder, and a socket's path must be short."""
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder)
+
+
 @pytest.mark.slow
-def test_one_quick_run_refreshes_the_page_and_lists_its_wide_formulas(tmp_path, unavailable):
+def test_one_quick_run_refreshes_the_page_and_lists_its_wide_formulas(short_folder, unavailable):
     wide = " + ".join(f"x_{k}" for k in range(10))
     code = (
         "import matplotlib.pyplot as plt, qtlib as qt\n"
@@ -41,11 +50,11 @@ def test_one_quick_run_refreshes_the_page_and_lists_its_wide_formulas(tmp_path, 
         new_code_cell(code),
         new_code_cell("6 * 7", metadata={"tags": [CHECKED]}),
     ]
-    page = tmp_path / "page.ipynb"
+    page = short_folder / "page.ipynb"
     nbformat.write(new_notebook(cells=cells, metadata=METADATA), page)
     result = subprocess.run(
         [sys.executable, ROOT / "tools" / "preview.py", page, "--quick", "--refresh"],
-        env=os.environ | {"TMPDIR": str(tmp_path)},
+        env=os.environ | {"TMPDIR": str(short_folder)},
         capture_output=True,
         text=True,
         check=False,
@@ -54,8 +63,8 @@ def test_one_quick_run_refreshes_the_page_and_lists_its_wide_formulas(tmp_path, 
         unavailable("no browser")
     assert result.returncode == 0, result.stdout + result.stderr
     assert re.search(r"1 of 2 displayed formulas.*\n  by +\d+ px: x_0 \+ x_1", result.stdout)
-    (html,) = tmp_path.glob("preview-*/_build/html/chapters/draft/page.html")
+    (html,) = short_folder.glob("preview-*/_build/html/chapters/draft/page.html")
     assert re.findall(r"drew \d", html.read_text(encoding="utf-8")) == ["drew 3"]
-    assert len(list(tmp_path.glob("preview-*/*.png"))) == 1
+    assert len(list(short_folder.glob("preview-*/*.png"))) == 1
     _, explorer, table = read(page).cells
     assert (explorer.outputs, table.outputs[0].data["text/plain"]) == ([], "42")
