@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from qtlib import ImpatientMMc, MachineRepair, MMc, RepairablePair, Spares
 from qtlib import _checks as check
 from qtlib.laws.exponential import Exponential
 from qtlib.processes.birth_death import BirthDeath
 from qtlib.processes.markov_chain import MarkovChain
+from qtlib.queues.markov.impatient import ImpatientMMc
 
 _MOST_STATES, _USUAL_TOP = 60, 5
 _GREEK = re.compile(
@@ -41,25 +41,6 @@ def _process(model: Any) -> Any:
     m = model
     if hasattr(m, "process") or hasattr(m, "chain"):
         return m.process if hasattr(m, "process") else m.chain
-    if isinstance(m, MMc):
-        return BirthDeath(
-            birth_rate=m.arrival_rate,
-            death_rate=lambda k: min(k, m.servers) * m.service_rate,
-            capacity=m.servers + m.waiting_room,
-        )
-    if isinstance(m, MachineRepair):
-        return BirthDeath(
-            birth_rate=lambda k: (m.machines - k) * m.failure_rate,
-            death_rate=lambda k: min(k, m.repairers) * m.repair_rate,
-            capacity=m.machines,
-        )
-    if isinstance(m, Spares | RepairablePair):
-        spares, repair = (m.spares, 0.0) if isinstance(m, Spares) else (1, m.repair_rate)
-        return BirthDeath(
-            birth_rate=lambda k: m.failure_rate + (spares - k) * m.standby_failure_rate,
-            death_rate=lambda k: (k == 1) * repair,
-            capacity=spares + 1,
-        )
     if isinstance(m, ImpatientMMc):
         if not isinstance(m.patience, Exponential):
             raise ValueError(f"a rate diagram needs qt.Exponential patience, got {m.patience!r}")

@@ -140,9 +140,11 @@ class DeliveryPolicy(Model):
                 f"no level is best, because no batch saves anything: individual_cost="
                 f"{self.individual_cost:g} must exceed item_cost={self.item_cost:g}"
             )
-        too_high = ValueError(
-            f"the best level may exceed the limit of {HIGHEST_LEVEL}: {load:g} orders arrive in a "
-            f"lead time, and a batch breaks even at {self.batch_cost / margin:g}"
+        too_high = check.too_large(
+            "a level that may be the best",
+            HIGHEST_LEVEL,
+            f"{load:g} orders arrive in a lead time, and a batch breaks even at "
+            f"{self.batch_cost / margin:g}",
         )
         if max(load, self.batch_cost / margin + 1) > HIGHEST_LEVEL:
             raise too_high

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from qtlib import _checks as check
 from qtlib._types import Seed
 from qtlib.simulation.events.availability import Schedule
-from qtlib.simulation.events.network import Network, run_network
+from qtlib.simulation.events.network import Network
 from qtlib.simulation.events.source import Source, check_services
 from qtlib.simulation.events.station import ByClass, Order, Preemption, Station
+from qtlib.simulation.events.wiring import run_network
 from qtlib.simulation.fcfs import FirstComeFirstServed
 from qtlib.simulation.plan import RunPlan
 from qtlib.simulation.run import Run

@@ -74,8 +74,8 @@ def test_free_batches_should_go_at_once():
     ("changes", "message"),
     [
         ({"individual_cost": 1}, "no batch saves"),
-        ({"arrival_rate": 500}, "limit of 200"),
-        ({"batch_cost": 1e9}, "limit of 200"),
+        ({"arrival_rate": 500}, "limit is 200"),
+        ({"batch_cost": 1e9}, "limit is 200"),
         ({"lead_time": 0}, "lead_time must"),
         ({"item_cost": -1}, "item_cost must"),
     ],

@@ -101,14 +101,18 @@ class MachineRepair(Queue):
         """The time from a failure until the machine runs again."""
         return sojourn_given(self._found, self._useful_repairers, self.repair_rate)
 
-    def number_at(self, t: float, start: int = 0) -> Law:
-        """The number down at time `t`, with `start` down at time 0."""
-        process = BirthDeath(
+    @property
+    def process(self) -> BirthDeath:
+        """The number down, as a birth-death process."""
+        return BirthDeath(
             birth_rate=lambda k: (self.machines - k) * self.failure_rate,
             death_rate=lambda k: min(k, self.repairers) * self.repair_rate,
             capacity=self.machines,
         )
-        return process.number_at(t, start)
+
+    def number_at(self, t: float, start: int = 0) -> Law:
+        """The number down at time `t`, with `start` down at time 0."""
+        return self.process.number_at(t, start)
 
     def _simulate(self, plan: RunPlan) -> Run:
         """Follow each machine, from all running."""

@@ -120,14 +120,18 @@ class MMc(Queue):
             return sojourn_given(self._found_by_admitted, int(self.servers), self.service_rate)
         return self._free_or_busy(service, TwoStages(self._spare_capacity, self.service_rate))
 
-    def number_at(self, t: float, start: int = 0) -> Law:
-        """The number present at time `t`, with `start` present at time 0, at any load."""
-        process = BirthDeath(
+    @property
+    def process(self) -> BirthDeath:
+        """The number present, as a birth-death process."""
+        return BirthDeath(
             birth_rate=self.arrival_rate,
             death_rate=lambda k: min(k, self.servers) * self.service_rate,
             capacity=self.servers + self.waiting_room,
         )
-        return process.number_at(t, start)
+
+    def number_at(self, t: float, start: int = 0) -> Law:
+        """The number present at time `t`, with `start` present at time 0, at any load."""
+        return self.process.number_at(t, start)
 
     @property
     def _endless_queue(self) -> bool:

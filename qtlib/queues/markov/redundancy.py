@@ -62,14 +62,18 @@ class Spares(Model):
             return Erlang(self.spares + 1, (self.spares + 1) / self.failure_rate)
         return _EvenlySpacedStages(self.failure_rate, self.standby_failure_rate, self.spares + 1)
 
-    def number_at(self, t: float, start: int = 0) -> Law:
-        """The number of failed units at time `t`, with `start` failed at time 0."""
-        process = BirthDeath(
+    @property
+    def process(self) -> BirthDeath:
+        """The number of failed units, as a birth-death process."""
+        return BirthDeath(
             birth_rate=lambda k: self.failure_rate + (self.spares - k) * self.standby_failure_rate,
             death_rate=0,
             capacity=self.spares + 1,
         )
-        return process.number_at(t, start)
+
+    def number_at(self, t: float, start: int = 0) -> Law:
+        """The number of failed units at time `t`, with `start` failed at time 0."""
+        return self.process.number_at(t, start)
 
     def simulate(self, *, runs: int, rng: Seed = None, level: float = 0.95) -> Sample:
         """Independent lifetimes, switching in each spare that has survived on the shelf."""
@@ -126,14 +130,18 @@ class RepairablePair(Model):
         # From the product of the two rates, since their difference cancels when repair is quick.
         return TwoStages(working * (working + standby) / fast, fast)
 
-    def number_at(self, t: float, start: int = 0) -> Law:
-        """The number of failed units at time `t`; 2 means that the system has failed by then."""
-        process = BirthDeath(
+    @property
+    def process(self) -> BirthDeath:
+        """The number of failed units, as a birth-death process."""
+        return BirthDeath(
             birth_rate=lambda k: self.failure_rate + (k == 0) * self.standby_failure_rate,
             death_rate=lambda k: (k == 1) * self.repair_rate,
             capacity=2,
         )
-        return process.number_at(t, start)
+
+    def number_at(self, t: float, start: int = 0) -> Law:
+        """The number of failed units at time `t`; 2 means that the system has failed by then."""
+        return self.process.number_at(t, start)
 
     def simulate(self, *, runs: int, rng: Seed = None, level: float = 0.95) -> Sample:
         """Independent lifetimes, racing each repair against the failure of the other unit."""

@@ -1,8 +1,7 @@
-"""Sources and stations wired together, and the `Run` that comes of them."""
+"""A network of sources and stations, and the checks that it can be run."""
 
 from collections.abc import Iterator, Sequence
-from copy import copy, deepcopy
-from dataclasses import replace
+from functools import cached_property
 from math import inf
 from typing import Any
 
@@ -13,19 +12,16 @@ from qtlib._errors import warn
 from qtlib._model import Model, immutable
 from qtlib._types import Floats, Seed
 from qtlib.numerics.traffic import mean_visits
-from qtlib.simulation._progress import progress_bar
-from qtlib.simulation.events.engine import EVENTS_BETWEEN_CHECKS, Block, Engine
-from qtlib.simulation.events.journeys import Door, Population, WayOut, join
-from qtlib.simulation.events.logbook import Logbook
-from qtlib.simulation.events.routing import Dispatcher, Router, checked_routing
-from qtlib.simulation.events.source import Source, lists_classes, numbered, supply_of
-from qtlib.simulation.events.station import Station, capacity_of, closed_log, outline_of
+from qtlib.simulation.events.engine import Block
+from qtlib.simulation.events.routing import checked_routing
+from qtlib.simulation.events.source import Source, lists_classes, supply_of
+from qtlib.simulation.events.station import Station, outline_of
+from qtlib.simulation.events.wiring import entries_of, run_network
 from qtlib.simulation.plan import WARM_UP, RunPlan
 from qtlib.simulation.run import Run
 
 _MAX_CUSTOMERS = 20_000_000  # every visit is written down, at about 100 bytes
 _MAX_VISITS = 100_000_000
-_LONG_RUN = 1_000_000
 
 
 @immutable
@@ -85,7 +81,7 @@ class Network(Model):
             self._store(routing=checked_routing(self.routing, len(self.stations)))
         self._check_entry()
         self._check_classes()
-        self._visits()  # refuses routing that traps customers
+        _ = self._visits  # refuses routing that traps customers
 
     @check.keywords
     def simulate(
@@ -122,17 +118,12 @@ class Network(Model):
         journeys = customers or recorded + expected
         if customers and self.population:
             check.count("customers, with this population,", customers, sum(self.population))
-        check.size("the number of visits", journeys * self._visits().sum(1).max(), _MAX_VISITS)
+        check.size("the number of visits", journeys * self._visits.sum(1).max(), _MAX_VISITS)
         return run_network(self, plan, 0.0, journeys)
 
     @property
     def _proper_stations(self) -> dict[int, Station]:
         return {i: block for i, block in enumerate(self.stations) if isinstance(block, Station)}
-
-    @property
-    def _entries(self) -> list[int]:
-        """The first station of each source, or of each class of the population."""
-        return list(np.broadcast_to(self.entry, len(self.population or self.sources)))
 
     def _check_population(self) -> None:
         if self.sources:
@@ -165,7 +156,7 @@ class Network(Model):
         """A list by class must not have entries that no customer can use."""
         if len(self._proper_stations) < len(self.stations) or lists_classes(self.sources):
             return  # the classes are in the user's hands
-        classes = len(self._entries)
+        classes = len(entries_of(self))
         if np.ndim(self.routing) == 3 and len(self.routing) != classes:
             raise ValueError(f"routing has {len(self.routing)} matrices, for {classes} classes")
         for i, station in self._proper_stations.items():
@@ -179,22 +170,25 @@ class Network(Model):
             if outline.classes > classes:
                 warn(f"{unused}, so the rest are never used; add a Source for each class")
 
+    @cached_property
     def _visits(self) -> Floats:
         """Row k: the mean visits to each station in a journey that begins at entry k."""
-        size = len(self.stations)
+        size, entries = len(self.stations), entries_of(self)
         if isinstance(self.routing, str):
             return np.full((1, size), 1 / size)
         matrices = np.eye(size, k=1) if self.routing is None else self.routing
         if matrices.ndim == 3 and (
             len(self._proper_stations) < size or lists_classes(self.sources)
         ):
-            return np.eye(1, size, self._entries[0])  # the routes follow classes that we cannot see
-        matrices = np.broadcast_to(matrices, (len(self._entries), size, size))
+            return np.eye(
+                1, size, entries[0]
+            )  # the routes follow classes that we cannot see
+        matrices = np.broadcast_to(matrices, (len(entries), size, size))
         closed = self.population is not None
         return np.array(
             [
                 mean_visits(matrix, np.eye(1, size, entry)[0], home=entry if closed else None)
-                for matrix, entry in zip(matrices, self._entries, strict=True)
+                for matrix, entry in zip(matrices, entries, strict=True)
             ]
         )
 
@@ -210,7 +204,7 @@ class Network(Model):
                 for x in outlines
             ]
         )
-        demands = means * self._visits()[:, list(stations)]  # a row for each class
+        demands = means * self._visits[:, list(stations)]  # a row for each class
         if isinstance(self.routing, str):  # a quick station may take more than its share
             demands, servers = means.min(axis=1, keepdims=True), np.array([inf])
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -230,86 +224,3 @@ class Network(Model):
         recorded, rate = supply_of(self.sources)
         if rate is not None and not recorded:
             yield "arrival rate", rate
-
-
-def run_network(network: Network, plan: RunPlan, origin: float, expected: float) -> Run:
-    """Run the blocks from the time `origin`, for about `expected` customers."""
-    # Copies that still refer to one another, so that a run changes nothing of the user's.
-    given, blocks = deepcopy((network.sources, network.stations))
-    sources = [numbered(source, k) for k, source in enumerate(given)]
-    line = [copy(block) if block in blocks[:i] else block for i, block in enumerate(blocks)]
-
-    journeys = Logbook()
-    # One station's own log is the whole story.
-    alone = len(line) == 1 and network.routing is None and network.population is None
-    if alone:
-        line[0].to, wiring = None, []
-        for source in sources:
-            source.to = line[0]
-    else:
-        wiring = _wire(network, sources, line, journeys)
-    _PlannedEngine([*sources, *line, *wiring], plan.rng).follow(plan, origin, expected)
-
-    stations = {i: block for i, block in enumerate(line) if isinstance(block, Station)}
-    logs = [closed_log(station) for station in stations.values()]
-    visits = [log.records() for log in logs]
-    whole = visits[0] if alone else join(journeys, logs, visits)
-    horizon = float(whole.arrivals.max()) if plan.until is None else plan.until
-    run = Run([whole], capacity_of(*stations.values()), origin, horizon, plan.warm_up, plan.level)
-    parts = {
-        i: replace(run, _chunks=[records], _servers=capacity_of(station))
-        for (i, station), records in zip(stations.items(), visits, strict=True)
-    }
-    return replace(run, _stations=parts)
-
-
-def _wire(
-    network: Network, sources: list[Source], line: list[Any], journeys: Logbook
-) -> list[Block]:
-    """Join the blocks up, and return those that had to be added."""
-    routing, doors = network.routing, [Door(journeys) for _ in network._entries]
-    way_out: Block = WayOut(journeys)
-    homes: dict[int, Block] = {}
-    if network.population is not None:
-        way_out = population = Population(journeys, network.population, doors)
-        homes = population.homes
-    for source, door in zip(sources, doors, strict=False):
-        source.to = door
-    firsts = [line[i] for i in network._entries]
-    switches: list[Block] = []
-    if routing is None:
-        nexts = [*line[1:], way_out]
-    elif isinstance(routing, str):
-        switches = [Dispatcher(line, routing)]
-        firsts, nexts = switches * len(doors), [way_out] * len(line)
-    else:
-        nexts = switches = [
-            Router(routing[..., i, :], line, way_out, homes) for i in range(len(line))
-        ]
-    for block, following in zip([*doors, *line], [*firsts, *nexts], strict=True):
-        block.to = following
-    return [*switches, *doors, way_out]
-
-
-class _PlannedEngine(Engine):
-    def follow(self, plan: RunPlan, origin: float, expected: float) -> None:
-        """Run until the planned time or, with none, until the last customer has left."""
-        census, events_since_last_arrival = self._census, 0
-        self.now, census.most = origin, plan.customers or inf
-
-        def done() -> bool:
-            nonlocal events_since_last_arrival
-            show(census.arrived)
-            if plan.until is not None or census.arrived < census.most:
-                return False
-            events_since_last_arrival += EVENTS_BETWEEN_CHECKS
-            if events_since_last_arrival > _LONG_RUN + 100 * census.arrived:
-                raise RuntimeError(
-                    f"{census.arrived - census.left:,} customers have not left after "
-                    f"{events_since_last_arrival:,} more events, and may never; stop with until="
-                )
-            return census.left >= census.arrived
-
-        with progress_bar(expected if expected >= _LONG_RUN else None, "customers") as show:
-            self._run(inf if plan.until is None else plan.until, done)
-        self.now = self.now if plan.until is None else plan.until
