@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
 from qtlib.laws.solved.compound_poisson import input_of
+from qtlib.laws.tabulated import shared_table
 from qtlib.laws.tail import tail_area
 
 T = TypeVar("T")
@@ -51,6 +52,7 @@ def _forget() -> None:
     """Equal distributions share their tables, which would flatter every run but the first."""
     tail_area.cache_clear()
     input_of.cache_clear()
+    shared_table.cache_clear()
     gc.collect()
 
 

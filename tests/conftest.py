@@ -1,4 +1,5 @@
 import os
+from collections import Counter
 
 import matplotlib as mpl
 import numpy as np
@@ -16,6 +17,16 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("book")
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
+def pytest_collection_modifyitems(items):
+    cases = Counter()
+    for item in items:
+        if item.get_closest_marker("sweep"):
+            if cases[item.function] % 4:
+                item.add_marker(pytest.mark.exhaustive)
+            cases[item.function] += 1
 
 
 @pytest.fixture(scope="session")

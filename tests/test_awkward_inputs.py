@@ -175,6 +175,7 @@ def test_a_long_overload_agrees_with_the_plain_generator():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_day_of_two_thousand_arrivals_follows_the_forward_equations():
     states, chances, empty = 400, np.eye(400)[0], []
     for rate in DAY(np.arange(0, 12, 0.5)):

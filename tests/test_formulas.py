@@ -30,6 +30,8 @@ def test_b_against_adding_one_server_at_a_time(servers, log_utilisation):
     assert qt.erlang_b(servers, load) == pytest.approx(loss, rel=1e-10, abs=1e-300)
 
 
+@pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize("servers", [0.3, 13.04, 99.5, 2500.5, 1e6 + 0.5])
 @pytest.mark.parametrize("excess", [-0.5, 0, 3.9, 4.5, 9, 30])
 def test_fractional_servers_against_the_integral(servers, excess):

@@ -48,6 +48,7 @@ def git_address(unavailable):
     return f"git+{ROOT.as_uri()}"
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("origin", ["wheel", "git_address"])
 def test_the_readme_example_runs_once_installed_without_numba(origin, request, tmp_path):
     site = tmp_path / "site"

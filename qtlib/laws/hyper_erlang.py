@@ -12,6 +12,7 @@ from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law, chance_between, landmarks
 from qtlib.laws.counts import CountLaw
 from qtlib.laws.exponential import ErlangMixture
+from qtlib.laws.tabulated import tabulated
 from qtlib.numerics.quadrature import integrate_panels
 from qtlib.numerics.tolerances import TIE
 
@@ -69,7 +70,7 @@ class _Steps(CountLaw):
 
     def __init__(self, law: Law, step: float) -> None:
         # 0.9 is three steps of 0.3, although in floats it is a little more.
-        self._law, self._step = law, step * (1 + TIE)
+        self._law, self._step = tabulated(law), step * (1 + TIE)
 
     def support(self) -> tuple[float, float]:
         low, high = np.ceil(np.array(self._law.support()) / self._step)

@@ -19,7 +19,7 @@ from qtlib._value import Value
 from qtlib.laws.base import Law, landmarks, precision, typical_size
 from qtlib.numerics.piecewise import Piecewise, resolve, resolve_tail
 from qtlib.numerics.refinement import for_a_table, warn_if_inexact
-from qtlib.numerics.tolerances import AIM, FARTHEST, NEGLIGIBLE, SMALLEST
+from qtlib.numerics.tolerances import AIM, FARTHEST, NEGLIGIBLE, SMALLEST, TABLE_ERROR
 
 _MANY_PANELS = 1000
 _DWARFED = 1e5
@@ -87,7 +87,11 @@ def area_beyond(law: Law, x: Floats) -> Any:
     """E max(X - x, 0), however far out x is."""
     area = TailArea(law, x.ravel())
     warn_if_inexact("the area under the tail", area.tail.integrals.sum(), area.tail.error)
-    return area.beyond(x)
+    areas = area.beyond(x)
+    if precision(law).costly and (whole := area.tail.integrals.sum()):
+        errors = TABLE_ERROR * (x < law.support()[1])
+        warn_if_inexact("the excess, as a share of the mean,", areas / whole, errors, x)
+    return areas
 
 
 def area_up_to(law: Law, x: Floats) -> Any:
@@ -114,7 +118,7 @@ def tabulate_tail(
     noise, costly = precision(law)
     if costly:  # its landmarks list only the heaviest atoms
         hints = np.append(hints, law.atoms()[0][: 2 * _MANY_PANELS])
-        return resolver(law.sf, marks, hints, tolerance=noise, noise=10 * SMALLEST, most_new=200)
+        return resolver(law.sf, marks, hints, tolerance=noise, noise=TABLE_ERROR, most_new=200)
     solve = partial(resolver, law.sf, marks, hints, tolerance=noise, floor=floor)
     tail = solve(most_new=2 * _MANY_PANELS)
     if (

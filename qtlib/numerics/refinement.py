@@ -21,6 +21,10 @@ TOO_COARSE = (
     "or check by simulation"
 )
 ROUNDING = "rounding hides a value this small, so read it as 0 to within that error"
+INHERITED = (
+    "it rests on the rarest values of an input that is another solver's result; "
+    "give that input in a closed form, or read the value as right to within that error"
+)
 
 _SMALLEST = ContextVar("smallest", default=SMALLEST)
 _EXCUSED = ContextVar("excused", default=0.0)
@@ -127,5 +131,6 @@ def warn_if_inexact(
     if ratios.max(initial=0) > PROMISED:
         i = ratios.argmax()
         where = "" if at is None else f" at {np.ravel(at)[i]:g}"
-        why = ROUNDING if errors[i] < 1e-12 and abs(values[i]) < PROMISED else why
+        if errors[i] < 1e-12 and abs(values[i]) < PROMISED and why != INHERITED:
+            why = ROUNDING
         warn(f"{what}{where} is {values[i]:.7g} with an estimated error of {errors[i]:.1e}: {why}")

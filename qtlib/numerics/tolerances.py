@@ -8,6 +8,7 @@ PROMISED = 1e-6
 PROMISED_MARKOV = 1e-8
 SMALLEST = 1e-15
 AIM = 5e-8  # a refinement stops here, which leaves room for errors to add up
+TABLE_ERROR = 1e-14  # absolute, in the table through which one solver reads another's tail
 
 # What is ignored.
 NEGLIGIBLE = 1e-40  # a tail probability

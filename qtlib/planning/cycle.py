@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from qtlib._types import Floats
 from qtlib.laws.base import Law
+from qtlib.numerics.refinement import absolute_errors_only
 
 _LOOKS = 6  # at the load, in each interval
 
@@ -20,7 +21,8 @@ def repeating_load(rates: Floats, means: Floats, shape: Law, width: float) -> Fl
     times an area under the tail of its service time.
     """
     lengths = np.append(0, np.geomspace(1e-6, 1e6, 3000))
-    excess, loads = np.asarray(shape.excess(lengths)), rates * means
+    with absolute_errors_only():
+        excess, loads = np.asarray(shape.excess(lengths)), rates * means
 
     def still_there(age: Floats) -> Floats:
         """The load that each interval's rate would leave, had it stopped `age` ago."""

@@ -17,6 +17,7 @@ from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law
 from qtlib.laws.exponential import Exponential
 from qtlib.numerics.piecewise import subdivide
+from qtlib.numerics.refinement import absolute_errors_only
 from qtlib.numerics.search import find_root, first_whole
 from qtlib.queues.infinite_server.model import MGInf
 from qtlib.queues.markov.impatient import ImpatientMMc
@@ -272,7 +273,8 @@ def _after_many_periods(
 ) -> tuple[Rate, MGInf, Floats]:
     """A repeating rate, its offered load, and `times` moved on until the start is forgotten."""
     period = check.positive("period", period)
-    remembered = service.excess(period * np.arange(1, _MOST_PERIODS)) > 1e-12 * service.mean()
+    with absolute_errors_only():
+        remembered = service.excess(period * np.arange(1, _MOST_PERIODS)) > 1e-12 * service.mean()
     times = times + period * (1 + np.sum(remembered))
     one, turns = pieces(rate, period), ceil(times[-1] / period)
     if len(one.series) == 1:  # steps, for which the load has a closed form

@@ -27,8 +27,9 @@ def during(rates: Any, exits: Floats, starts: Floats, law: Law) -> tuple[Floats,
     may be singular or defective.
     """
     totals = rates.sum(axis=1) + exits
-    if not totals.any() or not law.mean():
-        return starts, law.mean() * starts
+    mean = law.mean()
+    if not totals.any() or not mean:
+        return starts, mean * starts
     clock_rate = 1.05 * float(totals.max())  # a little slack, so that the powers converge
     forward = scipy.sparse.csr_array(
         rates.T / clock_rate + scipy.sparse.diags_array(1 - totals / clock_rate)
@@ -41,12 +42,12 @@ def during(rates: Any, exits: Floats, starts: Floats, law: Law) -> tuple[Floats,
         counts, before = np.arange(first, first + _TICKS_AT_ONCE), columns
         for last, passing in zip(ticks.pmf(counts), ticks.sf(counts), strict=True):
             at_end += last * columns
-            on_average += passing / clock_rate / law.mean() * columns
+            on_average += passing / clock_rate / mean * columns
             columns = forward @ columns
         columns[columns < 1e-100] = 0
         rest = ticks_so_far.sf(counts[-1])
         if rest < 1e-30 or np.allclose(columns, before, rtol=1e-12, atol=1e-30):
             at_end += ticks.sf(counts[-1]) * columns
-            return at_end.T, law.mean() * (on_average + rest * columns).T
+            return at_end.T, mean * (on_average + rest * columns).T
     what = f"the number of jumps at rate {totals.max():g} during the work {law!r}"
     raise check.too_large(what, _MAX_TICKS)

@@ -14,6 +14,7 @@ from qtlib._types import Floats, Sparse
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law
 from qtlib.laws.derived import Excess
+from qtlib.laws.tabulated import table_error, tabulated, warn_if_inherited
 from qtlib.numerics.elimination import long_run, mean_times
 from qtlib.processes._during import during
 from qtlib.processes._states import Discovered, Operations, chances, discover, law_of, moves
@@ -85,7 +86,7 @@ class LinedProcess(Discovered):
     @property
     def time_shares(self) -> Floats:
         """The long-run share of time in each state."""
-        return self._cycle_rates @ self._cycles.times
+        return self._vetted("a share of time", self._cycle_rates @ self._cycles.times)
 
     def law(self, f: Callable[[Any], float] | None = None) -> Law:
         """The distribution of `f(state)`, or of a numerical state, at a random instant."""
@@ -99,7 +100,8 @@ class LinedProcess(Discovered):
     def remaining_work(self, x: float) -> Floats:
         """The long-run share of time in each state with more than `x` work still to do."""
         x = check.non_negative("x", x)
-        return self._cycle_rates @ self._operations(0.0, beyond=x)[1]
+        shares = self._cycle_rates @ self._operations(0.0, beyond=x)[1]
+        return self._vetted("a share of time", shares)
 
     def at_catastrophe(self, rate: float) -> Floats:
         """The chance of each state at an independent exponential time with this `rate`.
@@ -109,7 +111,12 @@ class LinedProcess(Discovered):
         cycles = self._cycles_until(check.positive("rate", rate))
         struck = rate * cycles.times.sum(axis=1)
         begun = mean_times(cycles.following, struck, np.eye(1, len(self.states)))[0]
-        return rate * begun @ cycles.times  # type: ignore[no-any-return]
+        return self._vetted("a state's probability", rate * begun @ cycles.times)
+
+    def _vetted(self, what: str, chances: Floats) -> Floats:
+        error = table_error(*{law for law in self._laws if law is not None})
+        warn_if_inherited(what, chances, error * (chances > 0))
+        return chances
 
     @cached_property
     def _space(self) -> tuple[dict[Any, int], list[Sparse]]:
@@ -197,7 +204,7 @@ class LinedProcess(Discovered):
                 continue
             origin = np.arange(size) == rows[:, None]
             starts = origin[:, moving] + origin[:, paused] @ resumes
-            work = Excess(law, beyond) if beyond else law
+            work = Excess(tabulated(law), beyond) if beyond else law
             ends, done = during(scipy.sparse.csr_array(inner), lost, starts, work)
             endings[np.ix_(rows, moving)] = ends
             times[np.ix_(rows, moving)] = done / speeds.T

@@ -14,6 +14,7 @@ from qtlib.laws.base import Law
 from qtlib.laws.derived import SizeBiased
 from qtlib.laws.discrete import Discrete
 from qtlib.laws.mixed_poisson import MixedPoisson
+from qtlib.laws.tabulated import inheriting, tabulated
 from qtlib.streams.base import Stream
 from qtlib.streams.poisson import PoissonProcess
 
@@ -51,14 +52,14 @@ class MixedPoissonProcess(Stream):
         self._check(rate=as_duration, scale=check.positive)
 
     def count(self, t: float) -> Law:
-        return MixedPoisson(self.rate, self.scale * check.non_negative("t", t))
+        return self._count_at(self.rate, t)
 
     def mean_count(self, t: ArrayLike) -> Values:
         times = check.array("t", t, low=0, finite=True)
         return check.unwrap(np.asarray(times * np.where(times > 0, self.intensity, 0)))
 
     def palm_count(self, t: float) -> Law:
-        return MixedPoisson(self._rate_at_an_arrival, self.scale * check.non_negative("t", t))
+        return self._count_at(self._rate_at_an_arrival, t)
 
     @property
     def intensity(self) -> float:
@@ -68,11 +69,15 @@ class MixedPoissonProcess(Stream):
     def parameter(self) -> float:
         return self.intensity
 
+    def _count_at(self, rate: Law, t: float) -> Law:
+        factor = self.scale * check.non_negative("t", t)
+        return inheriting(MixedPoisson(tabulated(rate), factor), rate)
+
     @cached_property
     def _rate_at_an_arrival(self) -> Law:
         if not 0 < self.intensity < inf:
             raise ValueError(f"palm_count needs a finite mean rate above 0, got {self.rate!r}")
-        biased = SizeBiased(self.rate)
+        biased = SizeBiased(tabulated(self.rate))
         return Discrete(*biased.atoms()) if isinstance(self.rate, Discrete) else biased
 
     @property

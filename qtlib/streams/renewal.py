@@ -21,6 +21,7 @@ from qtlib.laws.solved.partial_sums import PartialSums
 from qtlib.laws.solved.renewal_count import RenewalCount
 from qtlib.laws.solved.renewal_series import RenewalSeries
 from qtlib.laws.solved.residual_life import ResidualLife
+from qtlib.laws.tabulated import inheriting
 from qtlib.numerics.clock import Clock
 from qtlib.numerics.refinement import warn_if_inexact
 from qtlib.numerics.tolerances import TIE
@@ -83,7 +84,7 @@ class RenewalProcess(Stream):
         """The time from `t` to the first arrival after it; `t` may be `inf`."""
         if self._is_stationary or check.real("t", t) == inf:
             check.array("t", t, low=0)
-            return self.stationary()._first
+            return inheriting(self.stationary()._first, self.gap)
         t = check.non_negative("t", t)
         if (so_far := self.mean_count(t)) > 1e6:
             warn(

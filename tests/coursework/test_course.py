@@ -22,6 +22,7 @@ def cell(notebook, key):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_each_mishap_costs_only_its_own_marks(classroom):
     room, name = classroom, "ps03"
     others = ["copier", "endless", "killer", "corrupt", "renamed", "missing", "cutter"]

@@ -138,6 +138,7 @@ def test_every_honest_habit_keeps_its_marks(classroom):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_resubmissions_late_work_and_the_wrong_set(classroom, tmp_path):
     room = classroom
     room.enrol("again", "other")

@@ -142,6 +142,7 @@ def test_namesakes_are_not_guessed_and_a_zip_stays_in_its_folder(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize("system", DOWNLOADS)
 def test_the_round_trip(classroom, system):
     room, download = classroom, classroom.root / "download.zip"
@@ -174,6 +175,7 @@ def test_the_round_trip(classroom, system):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_moodles_worksheet_tells_namesakes_apart_and_gives_times(classroom, tmp_path):
     classroom.enrol("a@example.edu,Student One", "b@example.edu,Student One")
     classroom.run("release", "ps01")

@@ -45,6 +45,7 @@ def code_of(notebook):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", SETS)
 @pytest.mark.parametrize("students", [20, pytest.param(200, marks=pytest.mark.exhaustive)])
 def test_a_class_gets_well_posed_problems(name, students, monkeypatch, capsys):

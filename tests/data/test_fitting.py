@@ -133,6 +133,7 @@ POISSON = {
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", POISSON)
 def test_poisson_streams_are_seldom_accused(name):
     rng = np.random.default_rng(4)

@@ -256,6 +256,8 @@ AS_MM1 = {
 }
 
 
+@pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", AS_MM1)
 @pytest.mark.parametrize("result", ["mean", "tail"])
 def test_a_nearly_full_server_gives_the_mm1_wait_or_warns(name, result):

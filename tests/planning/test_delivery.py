@@ -56,6 +56,7 @@ def test_the_best_levels_are_jansens(rate, level):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(("rate", "batch_cost"), [(0.2, 5), (3, 0.1), (3, 20), (12, 1), (12, 22)])
 def test_the_search_agrees_with_trying_every_level(rate, batch_cost):
     costs = [policy(arrival_rate=rate, batch_cost=batch_cost, level=k) for k in range(1, 22)]

@@ -37,6 +37,7 @@ def with_phases(speeds, start):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize("speeds", [{2: 1, 3: 1}, {2: 0.5, 3: 2}, {2: 1, 3: 0}, {2: 0, 3: 1e-2}])
 @pytest.mark.parametrize("start", [0, 3])
 def test_against_the_phase_generator(speeds, start):

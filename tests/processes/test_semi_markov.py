@@ -58,6 +58,7 @@ def test_gamma_up_times_and_constant_repairs(shape, unit):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_cusp_is_reported():
     stays = [stats.gamma(0.3), qt.Deterministic(0.3)]
     with pytest.warns(qt.AccuracyWarning, match="may be out by"):

@@ -23,6 +23,7 @@ def correction(size, **options):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize("size", [1e-7, 0.01, 1])
 @pytest.mark.parametrize("options", [{}, {"coupled": False}, {"marked": 3}])
 def test_the_correction_is_exact_at_any_size(size, options):

@@ -35,6 +35,7 @@ def test_a_chain_given_by_a_rule_may_have_tuples_for_states():
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("method", "paths"),
     [

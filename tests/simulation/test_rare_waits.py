@@ -22,6 +22,7 @@ def test_a_markov_tail_to_two_per_cent(load, target):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("gap", "transform"),
     [

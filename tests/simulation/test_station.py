@@ -85,6 +85,7 @@ def test_sharing_and_preemptive_lcfs_are_insensitive(rule):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(("order", "factor"), [("fcfs", 1), ("random", 1 / 0.7), ("lcfs", 2.5)])
 def test_order_changes_the_second_moment_of_the_wait_but_not_the_first(order, factor):
     run = poisson([0.6], customers=100_000, service=UNIT, order=order)

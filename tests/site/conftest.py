@@ -1,3 +1,11 @@
+import os
+import re
+import secrets
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
 import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
@@ -47,3 +55,43 @@ def lite(site, unavailable):
     if not (site / "lite").exists():
         unavailable("the site has no lab: run `make site`")
     return site / "lite"
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """Gives a notebook's address in a JupyterLab that is started as `make lab` starts it."""
+    token, log = secrets.token_hex(), tmp_path / "log"
+    environment = os.environ | {
+        "JUPYTER_CONFIG_PATH": str(ROOT / "tools/readers/jupyter"),
+        "JUPYTER_TOKEN": token,
+        "JUPYTERLAB_WORKSPACES_DIR": str(tmp_path / "workspaces"),
+        "JUPYTER_RUNTIME_DIR": str(tmp_path / "runtime"),
+        "PYTHONPATH": str(ROOT),
+    }
+    options = [
+        *("--no-browser", "--allow-root", "--ip=127.0.0.1", "--expose-app-in-browser"),
+        "--LabApp.news_url=None",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+        "--LabApp.extension_manager=readonly",
+    ]
+    with log.open("w") as output:
+        server = subprocess.Popen(
+            [sys.executable, "-m", "jupyterlab", *options],
+            cwd=tmp_path,
+            env=environment,
+            stdout=output,
+            stderr=output,
+        )
+    try:
+        for _ in range(600):
+            if started := re.search(r"http://127\.0\.0\.1:\d+", log.read_text()):
+                break
+            time.sleep(0.2)
+        assert started, log.read_text()
+        yield lambda notebook: f"{started[0]}/lab/tree/{notebook}?token={token}"
+    finally:
+        server.terminate()
+        with suppress(subprocess.TimeoutExpired):  # now and then it hangs while it shuts down
+            server.wait(20)
+        server.kill()
+        server.wait()

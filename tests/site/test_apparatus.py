@@ -8,7 +8,7 @@ from bs4 import BeautifulSoup
 
 from tools import scratch
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.exhaustive]  # each test builds a book, or several
 
 FIRST, SECOND, LATER = "chapters/04-a/01-x.md", "chapters/04-a/02-y.md", "chapters/10-b/01-z.md"
 NOTEBOOK = "chapters/notebook.ipynb"

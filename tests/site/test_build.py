@@ -29,6 +29,7 @@ def published(book, page):
     return scratch.built_page(book, page).read_text(encoding="utf-8")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("prose", "code", "timeout", "cause"),
     [
@@ -48,6 +49,7 @@ def test_a_bad_page_fails_every_build_and_is_named(book, write_page, prose, code
         assert cause in result.stderr
 
 
+@pytest.mark.exhaustive
 def test_an_edit_to_qtlib_or_its_data_reaches_the_site(book, write_page):
     module, data = book / "qtlib" / "probe.py", book / "qtlib" / "probe.txt"
     source = "import pathlib\nVALUE = {} + int(pathlib.Path(__file__[:-2] + 'txt').read_text())"
@@ -66,6 +68,7 @@ def test_an_edit_to_qtlib_or_its_data_reaches_the_site(book, write_page):
     assert "value 202" in published(book, SECOND)
 
 
+@pytest.mark.exhaustive
 def test_only_a_changed_page_is_rebuilt_and_a_dropped_one_goes(book, write_page):
     write_page(book / SECOND, "# Second", "print('second', 1 + 1)")
     assert build_cleanly(book)[0] == [FIRST, SECOND]

@@ -1,11 +1,6 @@
 """Explorers in a browser, on the static site and in JupyterLab, and the checks we put to pages."""
 
 import io
-import json
-import os
-import subprocess
-import sys
-import time
 from urllib.parse import unquote
 
 import matplotlib.pyplot as plt
@@ -101,40 +96,16 @@ def test_the_checks_notice_a_faulty_page(chromium, html):
         assert fault in report
 
 
-@pytest.fixture
-def lab(tmp_path, chromium):
-    """The address of a JupyterLab that serves tmp_path, with no user's settings."""
-    environment = os.environ | {
-        name: str(tmp_path / name)
-        for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR")
-    }
-    command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--port=0"]
-    command += ["--ip=127.0.0.1", "--expose-app-in-browser", "--LabApp.news_url=None"]
-    with (tmp_path / "lab.log").open("w") as log:
-        server = subprocess.Popen(command, cwd=tmp_path, env=environment, stdout=log, stderr=log)
-    try:
-        deadline = time.monotonic() + 120
-        # The server writes its -open.html once its .json is complete.
-        while not (ready := list(tmp_path.glob("*/jpserver-*-open.html"))):
-            assert server.poll() is None, (tmp_path / "lab.log").read_text()
-            assert time.monotonic() < deadline, "JupyterLab did not start"
-            time.sleep(0.2)
-        info = json.loads(next(ready[0].parent.glob("jpserver-*.json")).read_text())
-        yield f"{info['url']}lab/tree/page.ipynb?token={info['token']}"
-    finally:
-        server.terminate()
-        server.wait()
-
-
+@pytest.mark.exhaustive
 def test_a_live_slider_redraws_its_figure_in_jupyterlab(chromium, lab, tmp_path, write_page):
     write_page(tmp_path / "page.ipynb", "# Page", DRAW + ONE_SLIDER)
     page = chromium.new_page(viewport=browser.DESKTOP)
     page.set_default_timeout(120_000)
-    page.goto(lab)
+    page.goto(lab("page.ipynb"))
     page.wait_for_function(
         "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
     )
-    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+    page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
     page.wait_for_selector("img[alt='Another line'][src*='80aa00']")
     page.locator(".noUi-handle").press("ArrowRight")
     page.wait_for_selector("img[alt='Another line'][src*='90aa00']")

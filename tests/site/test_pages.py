@@ -4,11 +4,11 @@ import json
 import os
 import re
 from functools import cache
+from html import unescape
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import pytest
-from bs4 import BeautifulSoup
 from sphinx_external_toc.parsing import parse_toc_yaml
 
 from tools import accessibility, browser
@@ -18,8 +18,8 @@ pytestmark = pytest.mark.site
 
 PAGES = [*parse_toc_yaml(ROOT / "_toc.yml"), "genindex", "search"]
 LESSONS = [page for page in PAGES if re.match(r"chapters/\d+-[^/]+/\d+-", page)]
-# Typesetting a page takes seconds, so `make test` opens one of each kind and of each chapter.
-SAMPLE = [page for page in PAGES if re.search(r"/01-|welcome|notation|tables|errata$|search", page)]
+# Typesetting a page takes seconds, so `make test` opens a few lessons and one of each other kind.
+SAMPLE = LESSONS[::20] + [x for x in PAGES if re.search("welcome|notation|tables|search", x)]
 
 
 @pytest.fixture(params=PAGES)
@@ -27,8 +27,10 @@ def html(request, site):
     return built_page(ROOT, request.param)
 
 
-def parse(path):
-    return BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser")
+def addresses(path, tag, attribute):
+    """A parser would take a second for each page."""
+    pattern = rf'<{tag}\s(?:[^<>]*\s)?{attribute}="([^"]*)"'
+    return [unescape(found) for found in re.findall(pattern, path.read_text(encoding="utf-8"))]
 
 
 @cache
@@ -70,7 +72,7 @@ def test_page_works_in_a_browser_at_both_widths(visit, site, page):
 
 
 def test_no_internal_link_is_broken(html):
-    links = [urlsplit(link["href"]) for link in parse(html).select("a[href]")]
+    links = [urlsplit(link) for link in addresses(html, "a", "href")]
     assert links
     broken = []
     for link in (link for link in links if not link.scheme):
@@ -83,7 +85,7 @@ def test_no_internal_link_is_broken(html):
 
 
 def test_page_weighs_under_3_mb_with_its_figures(html):
-    sources = {image["src"] for image in parse(html).select("article img")}
+    sources = set(addresses(html, "img", "src"))
     files = [html, *(html.parent / Path(src) for src in sources if not src.startswith("data:"))]
     assert sum(file.stat().st_size for file in files) < 3_000_000
 

@@ -17,6 +17,7 @@ def test_the_reading_order_has_every_page_once():
     assert sorted(names) == sorted(pages)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.site
 def test_a_printed_chapter_is_numbered_through_and_keeps_its_solutions(chromium):
     chapter = "chapters/01-markov-queues"

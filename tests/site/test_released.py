@@ -4,10 +4,10 @@
 """
 
 import json
+import re
 from pathlib import Path
 
 import pytest
-from bs4 import BeautifulSoup
 
 from tools.readers.outline import outline
 from tools.scratch import ROOT, built_page
@@ -55,10 +55,7 @@ def test_a_new_exercise_on_an_earlier_page_or_a_dropped_page_is_noticed(tmp_path
 @pytest.mark.site
 @pytest.mark.parametrize("page", RELEASED)
 def test_the_site_shows_the_released_numbers(site, page):
-    html = BeautifulSoup(built_page(ROOT, page).read_text(encoding="utf-8"), "html.parser")
-    shown = {
-        box["id"]: number.text.split()[-1]
-        for box in html.select(".exercise[id]")
-        if (number := box.select_one(".caption-number"))
-    }
+    html = built_page(ROOT, page).read_text(encoding="utf-8")
+    box = r'class="exercise [^"]*" id="([^"]+)">\s*<p [^>]*><span class="caption-number">'
+    shown = dict(re.findall(rf"{box}Exercise ([\d.]+)", html))
     assert moved({page: RELEASED[page]}, {page: shown}) == []

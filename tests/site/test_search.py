@@ -124,6 +124,7 @@ def search_site(chromium, site):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_each_spelling_puts_its_page_and_section_first(search_tiny_book):
     wanted = {query: target for target, queries in FIRST_IN_TINY_BOOK.items() for query in queries}
     first = {query: "".join(search_tiny_book(query)[:1]).rpartition("/")[2] for query in wanted}
@@ -131,12 +132,14 @@ def test_each_spelling_puts_its_page_and_section_first(search_tiny_book):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_what_the_book_lacks_finds_nothing(search_tiny_book):
     for query in ("zebra", "M/D/7", "queue zebra", "the", "(["):
         assert search_tiny_book(query) == []
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_rebuild_updates_one_page_and_keeps_the_others(chromium, tiny_book):
     with (tiny_book / "chapters/01-b/02-many.md").open("a") as page:
         page.write("\n\nSome try **jockeying**.")

@@ -28,6 +28,7 @@ def uniform_sum_cdf(n, t):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("shape", "unit"), [(0.05, 1), (0.3, 1e-6), (1, 1), (2.5, 1e6), (100, 1), (1e5, 1)]
 )
@@ -94,6 +95,7 @@ def test_far_future_follows_the_asymptote():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_ripples_that_outlast_a_coarse_grid():
     stream = renewal(stats.gamma(1e5, scale=1e-5))
     exact = special.gammainc(1e5 * np.arange(1, 2100), 1e5 * 2000.25).sum()
@@ -134,6 +136,7 @@ def test_discrete_gaps_against_enumeration(values):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize("atom", [0, 0.3])
 @pytest.mark.parametrize("shape", [0.5, 1])
 def test_an_atom_beside_a_density_on_and_near_the_jumps(atom, shape):
@@ -218,6 +221,7 @@ def test_residual_life_against_the_phase_in_progress():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_residual_life_of_a_singular_law_has_the_area_that_wald_gives():
     life = renewal(stats.gamma(0.5)).residual_life(1.3)
     root, weights = special.roots_legendre(24)
@@ -225,6 +229,8 @@ def test_residual_life_of_a_singular_law_has_the_area_that_wald_gives():
     assert (5 * weights * root) @ life.sf(root**2) == close(life.mean())
 
 
+@pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "gap",
     [

@@ -36,6 +36,7 @@ def short_folder():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_one_quick_run_refreshes_the_page_and_lists_its_wide_formulas(short_folder, unavailable):
     wide = " + ".join(f"x_{k}" for k in range(10))
     code = (

@@ -10,11 +10,12 @@ import numpy as np
 
 from qtlib._types import Floats, Values
 from qtlib.laws.base import Law, Precision
+from qtlib.laws.tabulated import warn_if_inherited
 from qtlib.numerics.atoms import Atoms
 from qtlib.numerics.piecewise import Piecewise, resolve, resolve_tail
 from qtlib.numerics.refinement import TOO_COARSE, for_a_table, warn_if_inexact
 from qtlib.numerics.search import bracket, find_root
-from qtlib.numerics.tolerances import AIM, SMALLEST
+from qtlib.numerics.tolerances import AIM, TABLE_ERROR
 
 _MAX_BREAKS = 60
 
@@ -76,7 +77,7 @@ class ComputedLaw(Law):
         def tail(x: Floats) -> Any:
             return self._estimate(x, upper=True)[0] - atoms.sf(x)
 
-        table = resolve_tail(tail, marks, tolerance=AIM, noise=10 * SMALLEST, most_new=200)
+        table = resolve_tail(tail, marks, tolerance=AIM, noise=TABLE_ERROR, most_new=200)
         return table, table.drops(float(tail(marks[:1])[0]))
 
     @cached_property
@@ -87,7 +88,7 @@ class ComputedLaw(Law):
         while ends[-1] < min(high, 1e40 * ends[0]):
             with for_a_table():
                 tail = self._estimate(np.array(ends[-1:]), upper=True)[0][0]
-            if tail < self._p_infinite() * 1.0000001 + 1e-14:
+            if tail < self._p_infinite() * 1.0000001 + TABLE_ERROR:
                 break
             ends.append(2 * ends[-1] - low)
         heavy = values[np.argsort(-masses)[:_MAX_BREAKS]]
@@ -103,8 +104,9 @@ class ComputedLaw(Law):
         """The estimates in their proper order, and a warning if they are doubtful."""
         values, errors = self._without_noise(x, upper)
         why = self._why_inexact if upper else self._why_inexact_cdf or self._why_inexact
-        errors = errors + self._inherited_error * (x > self.support()[0])
-        warn_if_inexact("the tail" if upper else "the cdf", values, errors, x, why)
+        what = "the tail" if upper else "the cdf"
+        warn_if_inexact(what, values, errors, x, why)
+        warn_if_inherited(what, values, self._inherited_error * (x > self.support()[0]), x)
         order = np.argsort(x, kind="stable")
         values[order] = (np.minimum if upper else np.maximum).accumulate(values[order])
         return values

@@ -16,6 +16,7 @@ from qtlib.laws.base import Law, Precision, landmarks, typical_size
 from qtlib.laws.solved.base import ComputedLaw
 from qtlib.laws.solved.partial_sums import MAX_PAIRS, PartialSums
 from qtlib.laws.solved.renewal_series import RenewalSeries
+from qtlib.laws.tabulated import table_error
 from qtlib.laws.transforms import moment_from, one_minus_laplace
 from qtlib.numerics.atoms import Atoms
 from qtlib.numerics.refinement import warn_if_inexact
@@ -34,7 +35,7 @@ class GeometricSum(ComputedLaw):
 
     def __init__(self, first: Law, gap: Law, q: float) -> None:
         self._first, self._gap, self._q = first, gap, q
-        self._others = (1 - q) / q
+        self._others, self._inherited_error = (1 - q) / q, table_error(first, gap)
 
     def support(self) -> tuple[float, float]:
         return self._first.support()[0], inf

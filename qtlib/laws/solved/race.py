@@ -14,6 +14,7 @@ from qtlib.laws.density import TabulatedDensity
 from qtlib.laws.discrete import Discrete
 from qtlib.laws.mixture import Mixture
 from qtlib.laws.solved.decomposition import density_on
+from qtlib.laws.tabulated import tabulated
 from qtlib.laws.tail import smooth_edges
 from qtlib.numerics.piecewise import Mesh
 from qtlib.numerics.tolerances import FARTHEST
@@ -28,6 +29,7 @@ def race(clocks: list[Law]) -> tuple[float, list[tuple[float, Law]]]:
     """
     if len(clocks) == 1:
         return clocks[0].mean(), [(1.0, clocks[0])]
+    clocks = [tabulated(clock) for clock in clocks]
     edges = np.concatenate([_edges(clock) for clock in clocks])
     if all(clock.mean() == inf for clock in clocks):  # the shortest may still have a finite mean
         edges = np.append(edges, np.geomspace(edges.max(), FARTHEST, 500))

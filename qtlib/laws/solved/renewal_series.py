@@ -19,7 +19,6 @@ from qtlib._types import Floats
 from qtlib._value import Value, memoised
 from qtlib.laws.solved.decomposition import Kind
 from qtlib.laws.solved.partial_sums import MAX_POINTS, ExactTerm, PartialSums, exact_on_grid
-from qtlib.laws.tabulated import table_error
 from qtlib.numerics.atoms import Atoms
 from qtlib.numerics.lattice import Lattice
 from qtlib.numerics.projection import STENCIL, read_sums
@@ -70,8 +69,6 @@ class RenewalSeries(Value):
             if kind == "sf" and not slope and (np.abs(found) + doubts).min() < _FAR:
                 errors[numbers > number] = _FAR  # a tail only falls, so the first term will do
                 break
-        if kind == "sf":
-            errors = errors + table_error(self.sums.first.law, self.sums.gap.law) / self._q
         return (values.clip(0) if slope else values.clip(low, high)), errors
 
     def jumps(self, horizon: float) -> Atoms | None:

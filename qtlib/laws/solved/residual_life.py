@@ -19,6 +19,7 @@ from qtlib.laws.base import Law, landmarks, typical_size
 from qtlib.laws.derived import Equilibrium
 from qtlib.laws.solved.base import ComputedLaw
 from qtlib.laws.solved.partial_sums import MAX_PAIRS
+from qtlib.laws.tabulated import table_error, tabulated
 from qtlib.numerics.atoms import Atoms
 from qtlib.numerics.piecewise import Piecewise, resolve, resolve_tail
 from qtlib.numerics.search import first_true
@@ -43,7 +44,8 @@ class ResidualLife(ComputedLaw):
         renewals: Callable[[Floats], Floats],
         jumps: Callable[[], Atoms | None],
     ) -> None:
-        self._first, self._gap, self._t = first, gap, t
+        self._first, self._gap, self._t = tabulated(first), tabulated(gap), t
+        self._inherited_error = table_error(first, gap)
         self._renewals, self._jumps = renewals, jumps
         self._by_now = float(renewals(np.array([t]))[0])
 

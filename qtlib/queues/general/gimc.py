@@ -17,6 +17,7 @@ from qtlib.laws.counts import Geometric
 from qtlib.laws.discrete import Deterministic, Discrete
 from qtlib.laws.exponential import Exponential, TwoStages
 from qtlib.laws.mixture import Mixture
+from qtlib.laws.tabulated import inheriting
 from qtlib.laws.transforms import escape_rate
 from qtlib.processes._during import during
 from qtlib.queues.base import Queue
@@ -93,7 +94,7 @@ class GIMc(Queue):
     @cached_property
     def busy(self) -> Law:
         """The number of busy servers at a random instant."""
-        return Discrete(np.arange(self.servers + 1), self._shares)
+        return self._vetted(Discrete(np.arange(self.servers + 1), self._shares))
 
     @cached_property
     def wait(self) -> Law:
@@ -151,7 +152,12 @@ class GIMc(Queue):
         """The last share is spread geometrically, from c upwards, or from 0 if `merged`."""
         head, rest = shares[:-1], float(shares[:-1].sum())
         tail = Geometric(self._decay, start=0 if merged else head.size)
-        return Mixture([Discrete(np.arange(head.size), head / rest), tail], [rest, shares[-1]])
+        parts = [Discrete(np.arange(head.size), head / rest), tail]
+        return self._vetted(Mixture(parts, [rest, shares[-1]]))
+
+    def _vetted(self, count: Law) -> Law:
+        """It is the small counts that rest on the longest interarrival times."""
+        return inheriting(count, self.interarrival, upper=False)
 
     def _free_or_busy(self, if_free: Law, if_busy: Law) -> Law:
         return Mixture([if_free, if_busy], [self._found[:-1].sum(), self.p_wait])

@@ -14,9 +14,12 @@ from qtlib._value import memoised
 from qtlib.laws.base import moment_of_sum
 from qtlib.laws.solved.base import ComputedLaw
 from qtlib.laws.tabulated import table_error
+from qtlib.laws.tail import smooth_edges
+from qtlib.numerics.piecewise import Piecewise, resolve
+from qtlib.numerics.quadrature import gauss_rule
 from qtlib.numerics.random_walk import Factorisation, Tail, maximum_after
 from qtlib.numerics.refinement import warn_if_inexact
-from qtlib.numerics.tolerances import TIE
+from qtlib.numerics.tolerances import AIM, TIE
 from qtlib.queues.general.lattices import Grid, Grids, Question
 
 _MAX_ATOMS = 200_000
@@ -129,11 +132,17 @@ class _WalkLaw(ComputedLaw):
         values = np.exp(np.minimum(logs, 700))
         return values, values * np.minimum(errors, 1e6)
 
+    @cached_property
+    def _figures(self) -> dict[int, tuple[Floats, Floats]]:
+        return {}
+
     def _figure(self, order: int, on_grid: Callable[[Grid], float]) -> float:
         def ask(grid: Grid, _: Any) -> tuple[Floats, Floats]:
             return np.log(np.maximum([on_grid(grid)], 1e-300)), np.zeros(1)
 
-        value, error = self._answer(ask, np.zeros(1))
+        if order not in self._figures:  # a model that takes this as input asks again and again
+            self._figures[order] = self._answer(ask, np.zeros(1))
+        value, error = self._figures[order]
         warn_if_inexact("the mean" if order == 1 else "the variance", value, error)
         return float(value[0])
 
@@ -209,6 +218,54 @@ class Sojourn(_WalkLaw):
     def _cumulant(self, order: int) -> float:
         own = self._service.mean() if order == 1 else self._service.var()
         return self._wait._cumulant(order) + own
+
+    def _laplace(self, s: Any) -> Any:
+        return self._wait.laplace(s) * self._service.laplace(s)
+
+    def _estimate(self, x: Floats, upper: bool) -> tuple[Floats, Floats]:
+        """One minus the tail would lose a small cdf, so that is found beside the service's own."""
+        if upper or self._service.atoms()[0].size or not (early := x < self._middle).any():
+            return super()._estimate(x, upper)
+        (values, errors), (share, doubt) = np.zeros((2, x.size)), self._share_in_time
+        values[~early], errors[~early] = super()._estimate(x[~early], upper)
+        values[early] = self._service.cdf(x[early]) * share(x[early])
+        errors[early] = doubt * values[early]
+        return values, errors
+
+    @cached_property
+    def _middle(self) -> float:
+        return self._service.median()
+
+    @cached_property
+    def _share_in_time(self) -> tuple[Piecewise, float]:
+        """P(W + S <= x) / P(S <= x) up to the median service time, and its relative error.
+
+        The numerator is the integral of P(S <= x - w) against the cdf of the wait W.
+        """
+        service, low = self._service, self.support()[0]
+
+        short = np.linspace(0, self._middle - low, 5)
+        values, errors = self._wait._estimate(short, upper=False)
+        wait = resolve(
+            lambda w: self._wait._estimate(w, False)[0], short[[0, -1]], tolerance=AIM, most_new=100
+        )
+        density, jumps = wait.slope(), -wait.drops(0.0)[:-1]
+        kinks = smooth_edges(service)
+        kinks = np.append(low, kinks[kinks < self._middle])
+
+        def share(x: Floats) -> Any:
+            x = x[:, None]
+            cuts = np.sort(np.hstack([wait.edges + 0 * x, x - kinks]).clip(0, x - low))
+            rule = gauss_rule(cuts[:, :-1].ravel(), cuts[:, 1:].ravel(), 12)
+            w, weights = (part.reshape(x.size, -1) for part in rule)
+            both = (weights * density(w) * service.cdf(x - w)).sum(axis=1)
+            both += service.cdf(x - wait.edges[:-1]) @ jumps
+            alone = service.cdf(x[:, 0])
+            return np.where(alone > 0, both, jumps[0]) / np.where(alone > 0, alone, 1)
+
+        marks = np.array([service.ppf(1e-18), self._middle])
+        table = resolve(share, marks, kinks, tolerance=AIM, most_new=100)
+        return table, float((errors / values).max()) + table.error / table.integrals.sum()
 
 
 class LadderHeight(_WalkLaw):

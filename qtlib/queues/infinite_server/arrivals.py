@@ -11,10 +11,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from qtlib._types import Floats
+from qtlib._types import Floats, Values
 from qtlib._value import memoised
 from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law, chance_between, landmarks
+from qtlib.laws.tabulated import table_error, tabulated
 from qtlib.laws.tail import TailArea, tail_area
 from qtlib.numerics.piecewise import resolve
 from qtlib.numerics.quadrature import gauss_rule
@@ -42,12 +43,20 @@ class Arrivals:
         self.rate, self.opens_at = rate, opens_at
         self._service = as_service("service", service)
         self.varies = not isinstance(self._service, Law)
-        self.first_law: Law = self.law_at(0.0) if self.varies else self._service
+        self.first_law: Law = self.law_at(0.0) if self.varies else tabulated(self._service)
 
     @cached_property
     def area(self) -> TailArea:
         """Kept here, because a fleet has more laws than the shared cache holds."""
-        return tail_area(self.first_law)
+        return tail_area(self.first_law if self.varies else self._service)
+
+    def inherited_error(self, t: Values) -> Any:
+        """Of a mean count at t: that of the service's table, for each batch within its reach."""
+        if not (error := table_error(self.first_law)):
+            return 0.0
+        ever = self.rate.integral(t)
+        recent = ever - self.rate.integral(np.maximum(t - self.area.edges[-1], 0))
+        return error * np.maximum(recent, np.minimum(ever, 1))
 
     def begins(self, x: Any) -> Any:
         """When an arrival at x starts service."""
@@ -144,7 +153,9 @@ class Arrivals:
 
     @memoised(20_000)
     def law_at(self, x: float) -> Law:
-        return as_duration(f"service({x:g})", self._service(x)) if self.varies else self.first_law
+        if not self.varies:
+            return self.first_law
+        return tabulated(as_duration(f"service({x:g})", self._service(x)))
 
     @memoised(8)
     def rate_edges(self, end: float) -> Floats:

@@ -20,6 +20,7 @@ from qtlib.laws.counts import Logarithmic
 from qtlib.laws.discrete import Deterministic, Discrete
 from qtlib.laws.expectation import expectation_rule
 from qtlib.laws.poisson import CompoundPoisson, Poisson
+from qtlib.laws.tabulated import table_error, warn_if_inherited
 from qtlib.queues.infinite_server.arrivals import Arrivals, ServiceLike
 from qtlib.queues.infinite_server.functional import Phase, log_functional
 from qtlib.queues.infinite_server.initial import OldCustomers, finite_mean
@@ -318,10 +319,22 @@ class MGInf(Model):
 
     def _present(self, s: Floats, t: Floats) -> Any:
         """The mean number of uncounted batches that are there at both s and t >= s."""
-        return self._arrivals.present(s, t) + self._old.batches * self._old.stays(t)
+        old = self._old.stays(t)
+        means = self._arrivals.present(s, t) + self._old.batches * old
+        self._vet("the mean number present", means + self._old.seen * old, s)
+        return means
 
     def _leaving(self, s: float, t: float) -> float:
-        return self._arrivals.leaving((0, t), (s, t)) + self._old.batches * self._old.chance(s, t)
+        old = self._old.chance(s, t)
+        mean = self._arrivals.leaving((0, t), (s, t)) + self._old.batches * old
+        if self.opens_at < s < t:
+            self._vet("the mean number who leave", mean + self._old.seen * old, s)
+        return mean
+
+    def _vet(self, what: str, means: Values, t: Values) -> None:
+        """Warn of a mean that rests on the far tail of a computed service time."""
+        old = (self._old.seen + self._old.batches) * table_error(self._arrivals.first_law)
+        warn_if_inherited(what, means, old + self._arrivals.inherited_error(t))
 
     def _figures(self) -> Iterator[tuple[str, float]]:
         yield "mean number at time 0", self.mean_number_at(0)

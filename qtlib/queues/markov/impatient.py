@@ -18,6 +18,7 @@ from qtlib.laws.density import TabulatedDensity
 from qtlib.laws.discrete import Deterministic, Discrete
 from qtlib.laws.exponential import Exponential
 from qtlib.laws.mixture import Mixture
+from qtlib.laws.tabulated import inheriting, tabulated
 from qtlib.processes.birth_death import MAX_STATES, product_form
 from qtlib.queues.base import Queue
 from qtlib.queues.markov.offered_wait import OfferedWait, with_limited_sojourn, with_limited_wait
@@ -87,12 +88,13 @@ class ImpatientMMc(Queue):
     @cached_property
     def number(self) -> Law:
         """The number of customers present, waiting or in service."""
-        return Discrete(np.arange(self._states.size), self._states)
+        return inheriting(Discrete(np.arange(self._states.size), self._states), self.patience)
 
     @cached_property
     def queue(self) -> Law:
         """The number waiting, whether or not they will last until their turn."""
-        return Discrete(np.maximum(np.arange(self._states.size) - self.servers, 0), self._states)
+        waiting = np.maximum(np.arange(self._states.size) - self.servers, 0)
+        return inheriting(Discrete(waiting, self._states), self.patience)
 
     @cached_property
     def busy(self) -> Law:
@@ -103,13 +105,13 @@ class ImpatientMMc(Queue):
     def offered_wait(self) -> Law:
         """The wait of a newcomer who would never give up, zeros included."""
         delay = TabulatedDensity(self._offered.mesh, self._offered.density)
-        return Mixture([_NO_WAIT, delay], [self._p_free, self.p_wait])
+        return inheriting(Mixture([_NO_WAIT, delay], [self._p_free, self.p_wait]), self.patience)
 
     @cached_property
     def wait(self) -> Law:
         """The time before service of those who start service, zeros included."""
         at_once, delayed, delay = self._starters
-        return Mixture([_NO_WAIT, delay], [at_once, delayed])
+        return inheriting(Mixture([_NO_WAIT, delay], [at_once, delayed]), self.patience)
 
     @cached_property
     def sojourn(self) -> Law:
@@ -119,7 +121,7 @@ class ImpatientMMc(Queue):
             return _NO_WAIT
         table = delay.then_exponential(self._release_rate, delayed, self._deadline)
         if self._deadline == inf:
-            return TabulatedDensity(*table)
+            return inheriting(TabulatedDensity(*table), self.patience)
         finished = table[0].integral(table[1])
         ends = [TabulatedDensity(*table), Deterministic(self._deadline)]
         return Mixture(ends, [finished, self.p_loss])
@@ -144,7 +146,7 @@ class ImpatientMMc(Queue):
     @cached_property
     def _patience(self) -> Law:
         """The patience, as an `Exponential` if it is one under another name."""
-        law = self.patience
+        law = tabulated(self.patience)
         if isinstance(law, Exponential) or law.support() != (0, inf) or law.mean() == inf:
             return law
         means = np.array([1e-6, 0.01, 0.3, 1, 2, 5, 30])

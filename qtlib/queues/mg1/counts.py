@@ -20,9 +20,8 @@ from qtlib.laws.base import Law
 from qtlib.laws.counts import CountTable, TabulatedCount
 from qtlib.laws.derived import Equilibrium
 from qtlib.laws.mixed_poisson import MixedPoisson
-from qtlib.laws.tabulated import table_error, tabulated
+from qtlib.laws.tabulated import table_error, tabulated, warn_if_inherited
 from qtlib.numerics.lattice import recur
-from qtlib.numerics.refinement import warn_if_inexact
 from qtlib.numerics.tolerances import MAX_OPERATIONS
 
 _TABULATED = 2048
@@ -60,8 +59,8 @@ class Present(MixedPoisson):
         if near.any():
             table = self._tabulate(max(64, 2 ** int(counts[near].max()).bit_length()))
             result[near] = getattr(table, kind)[counts[near].astype(int)]
-            errors = np.full(near.sum(), table_error(self._service))
-            warn_if_inexact(f"the number's {kind}", result[near], errors, counts[near])
+            error = table_error(self._service)
+            warn_if_inherited(f"the number's {kind}", result[near], error, counts[near])
         if not near.all():
             result[~near] = getattr(self._far, kind)(counts[~near] - self._in_service)
         return result

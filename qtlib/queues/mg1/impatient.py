@@ -16,6 +16,7 @@ from qtlib.laws.density import TabulatedDensity
 from qtlib.laws.discrete import Deterministic
 from qtlib.laws.mixture import Mixture
 from qtlib.laws.solved.decomposition import density_on
+from qtlib.laws.tabulated import inheriting, table_error, tabulated, warn_if_inherited
 from qtlib.laws.tail import tail_area
 from qtlib.numerics.piecewise import Mesh
 from qtlib.queues.base import SingleServer
@@ -77,33 +78,43 @@ class ImpatientMG1(SingleServer):
     def p_loss(self) -> float:
         """The share of arrivals who leave without completing service."""
         mesh, crossings = self._mesh, self._crossings
-        lost = self._mesh.integral(self._density * self.patience.cdf(mesh.points))
+        lost = self._mesh.integral(self._density * self._patience.cdf(mesh.points))
         if self.limit == "sojourn":  # those whose service would carry them past their limit
-            limits, masses = self.patience.atoms()
+            limits, masses = self._patience.atoms()
             cut_short = float(masses @ crossings(limits * (1 + 2e-12)))
             cut_short += self._mesh.integral(
-                crossings(mesh.points) * density_on(self.patience, mesh)
+                crossings(mesh.points) * density_on(self._patience, mesh)
             )
             lost += cut_short / self.arrival_rate
-        return min(lost / self._total, 1.0)
+        share = min(lost / self._total, 1.0)
+        warn_if_inherited("p_loss", share, table_error(self.service))
+        return share
 
     @cached_property
     def workload(self) -> Law:
         """The time that the server will spend on those present: a patient newcomer's wait."""
         parts = self._parts(self._density)
         if self.limit == "sojourn":
-            return Mixture(*parts)
-        return _LimitedWorkload(parts, self.arrival_rate * self._p_start, self.wait, self.service)
+            return self._vetted(Mixture(*parts))
+        starting = self.arrival_rate * self._p_start
+        return self._vetted(_LimitedWorkload(parts, starting, self.wait, self.service))
 
     @cached_property
     def wait(self) -> Law:
         """The time before service of those who start service, zeros included."""
-        return Mixture(*self._parts(self._starting))
+        return self._vetted(Mixture(*self._parts(self._starting)))
 
     def _simulate(self, plan: RunPlan) -> Run:
         return self._simulate_station(
             plan, service=self.service, patience=self.patience, limit=self.limit
         )
+
+    def _vetted(self, result: Law) -> Law:
+        return inheriting(result, self.service, self.patience)
+
+    @property
+    def _patience(self) -> Law:
+        return tabulated(self.patience)
 
     @property
     def _mean_busy(self) -> float:
@@ -122,7 +133,7 @@ class ImpatientMG1(SingleServer):
         if self.limit == "wait" and self.load == inf:
             check.stable(inf)
         cut_off = self.limit == "sojourn"
-        return Crossings(self.arrival_rate, self.service, self.patience, cut_off=cut_off)
+        return Crossings(self.arrival_rate, self.service, self._patience, cut_off=cut_off)
 
     @cached_property
     def _mesh(self) -> Mesh:
@@ -132,11 +143,11 @@ class ImpatientMG1(SingleServer):
     def _density(self) -> Floats:
         """The density of the workload, times `_total`."""
         x = self._mesh.points
-        return self._crossings(x) * (self.patience.sf(x) if self.limit == "sojourn" else 1)
+        return self._crossings(x) * (self._patience.sf(x) if self.limit == "sojourn" else 1)
 
     @cached_property
     def _starting(self) -> Floats:
-        return np.asarray(self._density * self.patience.sf(self._mesh.points))
+        return np.asarray(self._density * self._patience.sf(self._mesh.points))
 
     @property
     def _total(self) -> float:

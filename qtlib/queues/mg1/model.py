@@ -15,6 +15,7 @@ from qtlib.laws.derived import Equilibrium, Positive
 from qtlib.laws.discrete import Deterministic
 from qtlib.laws.mixture import Mixture
 from qtlib.laws.solved.geometric_sum import GeometricSum
+from qtlib.laws.tabulated import inheriting
 from qtlib.laws.transforms import escape_rate
 from qtlib.queues.base import SingleServer
 from qtlib.queues.mg1.busy_period import EmptyingTime
@@ -142,7 +143,7 @@ class MG1(SingleServer):
         self._need_unlimited_room("served_in_busy_period")
         if not self.load:
             return Deterministic(1)
-        return Served(self.arrival_rate, self.service, self.p_endless)
+        return inheriting(Served(self.arrival_rate, self.service, self.p_endless), self.service)
 
     @cached_property
     def p_endless(self) -> float:

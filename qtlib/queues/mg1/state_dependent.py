@@ -17,6 +17,7 @@ from qtlib.laws.adapter import LawLike, as_duration
 from qtlib.laws.base import Law
 from qtlib.laws.discrete import Deterministic, Discrete
 from qtlib.laws.mixture import Mixture
+from qtlib.laws.tabulated import inheriting, table_error, warn_if_inherited
 from qtlib.queues.base import SingleServer
 from qtlib.queues.mg1.finite_room_wait import FiniteRoomWait
 from qtlib.queues.mg1.remaining_work import Levels
@@ -83,12 +84,13 @@ class StateDependentMG1(SingleServer):
     @cached_property
     def number(self) -> Law:
         """The number of customers present, at a random instant."""
-        return Discrete(np.arange(self._shares.size), self._shares)
+        return inheriting(Discrete(np.arange(self._shares.size), self._shares), *set(self._jobs))
 
     @cached_property
     def queue(self) -> Law:
         """The number of customers waiting."""
-        return Discrete(np.maximum(np.arange(self._shares.size) - 1, 0), self._shares)
+        waiting = np.maximum(np.arange(self._shares.size) - 1, 0)
+        return inheriting(Discrete(waiting, self._shares), *set(self._jobs))
 
     @property
     def p_wait(self) -> float:
@@ -98,7 +100,9 @@ class StateDependentMG1(SingleServer):
     @property
     def p_loss(self) -> float:
         """The share of arrivals who balk or find the room full."""
-        return float(self._found @ (1 - self._rules[1, : self._found.size]))
+        share = float(self._found @ (1 - self._rules[1, : self._found.size]))
+        warn_if_inherited("p_loss", share, table_error(*set(self._jobs)) * (share > 0))
+        return share
 
     @property
     def throughput(self) -> float:

@@ -180,9 +180,7 @@ class Network(Model):
         if matrices.ndim == 3 and (
             len(self._proper_stations) < size or lists_classes(self.sources)
         ):
-            return np.eye(
-                1, size, entries[0]
-            )  # the routes follow classes that we cannot see
+            return np.eye(1, size, entries[0])  # the routes follow classes that we cannot see
         matrices = np.broadcast_to(matrices, (len(entries), size, size))
         closed = self.population is not None
         return np.array(

@@ -118,6 +118,7 @@ def test_both_methods_match_the_papers_sum_in_high_precision(load, level, n, s):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(("load", "level"), [(0.1, 10), (0.1, 100), (50, 100), (80, 100), (90, 40)])
 def test_second_period_matches_reflection(load, level):
     for s in [1e-9, 0.003, 0.37, 0.99, 1]:
@@ -283,6 +284,7 @@ def test_the_approximation_is_the_papers():
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(("load", "level"), [(90, 40), (130, 40), (200, 40), (500, 40)])
 def test_the_far_tail_is_right_or_loud(load, level):
     for s in (0.2, 0.5, 1):

@@ -14,6 +14,7 @@ COIN = qt.GIG1(interarrival=qt.Deterministic(0.2), service=qt.Discrete([0.1, 0.3
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "gap",
     [

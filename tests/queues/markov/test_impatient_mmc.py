@@ -87,6 +87,7 @@ def test_any_patience_conserves_customers(patience, rate, servers):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("patience", "limit"),
     [(LAWS[i], "wait") for i in (2, 6)] + [(LAWS[i], "sojourn") for i in (0, 1)],

@@ -25,6 +25,7 @@ def test_long_patience_gives_md1_far_into_the_tail():
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "job",
     [stats.gamma(0.4), stats.pareto(1.5), qt.Empirical(np.random.default_rng(0).gamma(2, 1, 60))],
@@ -35,6 +36,7 @@ def test_work_done_is_work_admitted(job):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize("limit", ["wait", "sojourn"])
 @pytest.mark.parametrize("patience", [qt.Deterministic(1), stats.weibull_min(0.7, scale=2)])
 def test_twin_agrees(limit, patience):

@@ -48,6 +48,7 @@ def test_a_scipy_shift_is_not_a_rate():
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(("load", "unit"), [(0.01, 1e-6), (0.5, 1), (0.999, 1e6)])
 def test_exponential_service_is_mm1_far_into_the_tail(load, unit):
     ours = qt.MG1(arrival_rate=load / unit, service=qt.Exponential(mean=unit))
@@ -99,6 +100,7 @@ def test_infinite_variance_gives_an_infinite_mean_and_a_power_tail():
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(("load", "room"), [(0.5, 0), (0.5, 58), (1, 7), (3, 20), (1000, 4)])
 def test_a_finite_room_with_exponential_service(load, room):
     ours = qt.MG1(arrival_rate=load, service=qt.Exponential(mean=1), waiting_room=room)

@@ -18,6 +18,7 @@ def bessel_density(t, rate):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(("rate", "t"), [(0.5, [1e-4, 1, 300]), (0.99, [30, 2e4]), (1.5, [2, 90])])
 def test_mm1_has_the_bessel_law(rate, t):
     busy = qt.MG1(arrival_rate=rate, service=qt.Exponential(mean=1)).busy_period
@@ -32,6 +33,7 @@ def test_mm1_has_the_bessel_law(rate, t):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize("load", [0.5, 0.99])
 def test_constant_service_has_borels_law_at_decimal_times(load):
     queue = qt.MG1(arrival_rate=load / 0.3, service=qt.Deterministic(0.3))

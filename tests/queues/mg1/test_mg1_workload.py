@@ -115,6 +115,7 @@ def test_integrals_over_the_law():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_lattice_with_more_sums_than_can_be_listed():
     hundredths = np.arange(1, 301)
     probs = special.softmax(-hundredths / 100)

@@ -17,6 +17,7 @@ def test_shortfall_against_closed_forms(law):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize("scheme", ["resume", "repeat", "loss", None])
 def test_twin_agrees_for_three_classes(scheme):
     jobs = [qt.Deterministic(0.5), qt.Erlang(2, 1), qt.Discrete([0.5, 1.5], [0.5, 0.5])]
