@@ -188,18 +188,24 @@ def choice(name: str, value: T, choices: tuple[object, ...]) -> T:
 
 def square_matrix(name: str, matrix: Any, row_sum: int) -> Any:
     """A transition matrix (rows sum to 1) or generator (to 0), dense or sparse."""
-    if scipy.sparse.issparse(matrix):
-        matrix = scipy.sparse.csr_array(matrix, dtype=float)
+    if sparse := scipy.sparse.issparse(matrix):
+        matrix = scipy.sparse.csr_array(matrix, dtype=float, copy=True)
         array(name, matrix.data, finite=True)
     else:
         matrix = array(name, matrix, finite=True)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
         raise ValueError(f"{name} must be a square matrix, got shape {matrix.shape}")
-    for i, j in zip(*(matrix < 0).nonzero(), strict=True):
-        if row_sum or i != j:
-            raise ValueError(f"{name}[{i}, {j}] must not be negative, got {matrix[i, j]}")
-    sums = matrix.sum(axis=1)
-    for i in np.flatnonzero(np.abs(sums - row_sum) > 1e-8 * abs(matrix).sum(axis=1))[:1]:
+    size = matrix.shape[0]
+    if sparse:
+        matrix.sum_duplicates()
+        rows, columns = np.repeat(np.arange(size), np.diff(matrix.indptr)), matrix.indices
+    else:
+        rows, columns = matrix.nonzero()
+    entries = matrix.data if sparse else matrix[rows, columns]
+    for k in np.flatnonzero((entries < 0) & ((rows != columns) | bool(row_sum)))[:1]:
+        raise ValueError(f"{name}[{rows[k]}, {columns[k]}] must not be negative, got {entries[k]}")
+    sums, scales = (np.bincount(rows, x, size) for x in (entries, np.abs(entries)))
+    for i in np.flatnonzero(np.abs(sums - row_sum) > 1e-8 * scales)[:1]:
         raise ValueError(f"each row of {name} must sum to {row_sum}, but row {i} gives {sums[i]:g}")
     return matrix
 

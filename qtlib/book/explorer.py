@@ -93,10 +93,13 @@ class _Explorer:
 
     def image(self, positions: Iterable[int]) -> str:
         figure = self.figure(positions)
+        return self.tag(figure, to_svg(figure))
+
+    def tag(self, figure: Figure, svg: str) -> str:
         width, height = (round(side) for side in figure.bbox.size)
         return (
             f'<img alt="{escape(self.alt)}" width="{width}" height="{height}" '
-            f'style="max-width: 100%; height: auto" src="{data_uri(to_svg(figure))}">'
+            f'style="max-width: 100%; height: auto" src="{data_uri(svg)}">'
         )
 
 
@@ -135,17 +138,19 @@ def _static_bundle(explorer: _Explorer) -> dict[str, str]:
             f"these sliders make {prod(sizes)} frames and the site takes {_MAX_STATIC_FRAMES} "
             "at most; give them fewer values"
         )
-    tags, frames = pack(to_svg(explorer.figure(at)) for at in product(*map(range, sizes)))
+    svgs = {at: to_svg(explorer.figure(at)) for at in product(*map(range, sizes))}
+    tags, frames = pack(svgs.values())
     readouts = [slider._readouts for slider in explorer.sliders.values()]
     data = json.dumps({"tags": tags, "frames": frames, "readouts": readouts}, separators=(",", ":"))
     data = data.replace("</", r"<\/").replace("<!", r"\u003c!")
     controls = "".join(_static_control(slider) for slider in explorer.sliders.values())
-    png = BytesIO()
-    explorer.figure(explorer.start).savefig(png, format="png", dpi=200)
+    first, png = explorer.figure(explorer.start), BytesIO()
+    first.savefig(png, format="png", dpi=200)
+    image = explorer.tag(first, svgs[tuple(explorer.start)])
     return {
         "text/html": (
             f'<div class="qt-explorer"><div class="qt-sliders">{controls}</div>'
-            f'{explorer.image(explorer.start)}<script type="application/json">{data}</script></div>'
+            f'{image}<script type="application/json">{data}</script></div>'
         ),
         "image/png": b64encode(png.getvalue()).decode(),
         "text/plain": explorer.alt,

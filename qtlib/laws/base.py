@@ -232,7 +232,14 @@ class Law(Value, ABC):
         return inf if self.var() == inf else float(self.expect(lambda x: x**order))
 
     def _laplace(self, s: Any) -> Any:
-        return np.array([self.expect(lambda x, s=point: np.exp(-s * x)) for point in s])  # type: ignore[misc]
+        from qtlib.laws.transforms import one_minus_laplace
+
+        values = np.zeros_like(s)
+        if s.size > 3 and self.support()[0] >= 0 and self._precision == Precision():
+            values = 1 - one_minus_laplace(self, s)  # one table of the tail serves every point
+        for i in np.flatnonzero(np.abs(values) < 1e-3):  # the subtraction loses their digits
+            values[i] = self.expect(lambda x, s=s[i]: np.exp(-s * x))  # type: ignore[misc]
+        return values
 
     def _one_minus_laplace(self, s: Any) -> Any:
         """1 - E exp(-sX) for an array, if it has a closed form in which nothing cancels."""

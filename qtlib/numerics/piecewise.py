@@ -25,6 +25,7 @@ _DEGREE = 16  # of a resolved function, on each panel
 _POINTS = chebyshev.chebpts2(_DEGREE + 1)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _DEGREE)).T
 _MAX_HALVINGS = 900
+_IN_CACHE = 2**13  # points
 
 
 class Piecewise(Value):
@@ -88,6 +89,10 @@ class Piecewise(Value):
 
     def _sum(self, series: Floats, x: Floats, panel: Any) -> Any:
         """Clenshaw's recurrence. numpy's would first copy every coefficient for every point."""
+        if np.size(x) > 2 * _IN_CACHE and np.shape(panel) == x.shape:
+            blocks = (np.array_split(y.ravel(), x.size // _IN_CACHE) for y in (x, panel))
+            sums = [self._sum(series, *block) for block in zip(*blocks, strict=True)]
+            return np.concatenate(sums).reshape(x.shape)
         t = 2 * np.clip((x - self.edges[panel]) / self.widths[panel], 0, 1) - 1
         twice, later, latest = 2 * t, 0.0, 0.0
         for coefficients in series[:0:-1]:

@@ -18,6 +18,8 @@ def log_poisson(k: ArrayLike, mean: ArrayLike) -> Floats:
     """log(mean^k e^-mean / k!) for any real k >= 0."""
     k, mean = np.asarray(k, dtype=float), np.asarray(mean, dtype=float)
     direct = scipy.special.xlogy(k, mean) - mean - scipy.special.gammaln(k + 1)
+    if k.max(initial=0) < 100:
+        return np.asarray(direct)
     # For large k those three terms nearly cancel; Stirling's series cancels them on paper.
     big = np.maximum(k, 100.0)
     stirling = np.log(2 * np.pi * big) / 2 + (1 / 12 - (1 / 360) / big / big) / big

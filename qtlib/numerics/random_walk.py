@@ -10,7 +10,7 @@ along with the tail instead of burying it.
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import exp, expm1
+from math import exp, expm1, inf, log
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,7 +64,9 @@ def _tilted(values: Floats, tilt: float, log_scale: float = 0.0) -> Any:
 
 def _log_sum(values: Floats, tilt: float) -> float:
     j = np.flatnonzero(values > 0)
-    return float(scipy.special.logsumexp(np.log(values[j]) + tilt * j))
+    logs = np.log(values[j]) + tilt * j
+    top = logs.max(initial=-inf)  # scipy's logsumexp takes ten times as long on so few terms
+    return float(top + log(np.exp(logs - top).sum())) if j.size else -inf
 
 
 @dataclass(frozen=True)

@@ -66,9 +66,7 @@ class MarkovModel(Discovered):
 
     def generator(self) -> Sparse:
         """The sparse matrix of transition rates, with rows that sum to zero."""
-        return scipy.sparse.csr_array(
-            self._rates - scipy.sparse.diags_array(self._rates.sum(axis=1))
-        )
+        return self._generator.copy()
 
     def probabilities(self, t: ArrayLike = inf) -> Floats:
         """The probability of each state at time `t`, by default in the long run.
@@ -129,6 +127,11 @@ class MarkovModel(Discovered):
         rates = self._space[1][0]
         return scipy.sparse.csr_array(rates - scipy.sparse.diags_array(rates.diagonal()))
 
+    @cached_property
+    def _generator(self) -> Sparse:
+        exits = scipy.sparse.diags_array(self._rates.sum(axis=1))
+        return scipy.sparse.csr_array(self._rates - exits)
+
     @property
     def _at_start(self) -> Floats:
         return np.eye(1, len(self.states))[0]  # type: ignore[no-any-return]
@@ -142,7 +145,7 @@ class MarkovModel(Discovered):
 
         A large model goes in ever longer legs, and stops early once it has settled.
         """
-        generator, total = self.generator(), np.zeros(law.size)
+        generator, total = self._generator, np.zeros(law.size)
         fastest = -generator.diagonal().min()
         leg = _FIRST_TICKS / fastest if law.size > _FEW_STATES else inf
         while span > 0:

@@ -1,9 +1,9 @@
 """The fast engine: first come, first served, in one pass over the customers."""
 
-import heapq
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from heapq import heapreplace
 from math import inf, nan
 
 import numpy as np
@@ -48,17 +48,18 @@ def _few_servers(arrivals: Floats, services: Floats, free: Floats, starts: Float
 
     Each new time is merged in without a branch, which once compiled is quicker than a heap.
     """
-    last = len(free) - 1
+    first, last = free[0], len(free) - 1
     for i in range(len(arrivals)):
         arrival = arrivals[i]
-        start = free[0] if free[0] > arrival + abs(arrival) * CLOCK_TIE else arrival
+        start = first if first > arrival + abs(arrival) * CLOCK_TIE else arrival
         starts[i], end = start, start + services[i]
-        earlier = end
-        for j in range(last):
+        first, earlier = min(end, free[1]), max(end, free[1])
+        for j in range(1, last):
             later = free[j + 1]
             free[j] = min(earlier, later)
             earlier = max(later, end)
         free[last] = earlier
+    free[0] = first
 
 
 @jit
@@ -80,17 +81,17 @@ def _take_turns(
     """
     heap = [time for time in free]  # noqa: C416  (numba needs the comprehension)
     for i in range(len(arrivals)):
-        arrival = arrivals[i]
-        now = arrival + abs(arrival) * CLOCK_TIE
-        start = heap[0] if heap[0] > now else arrival
-        if room >= 0 and start > now:
+        arrival, start = arrivals[i], heap[0]
+        if start <= arrival or start <= (now := arrival + abs(arrival) * CLOCK_TIE):
+            start = arrival
+        elif room >= 0:
             if room == 0 or (count >= room and admitted[count - room] > now):
                 starts[i], lost[i] = nan, True
                 continue
             admitted[count] = start
             count += 1
         starts[i] = start
-        heapq.heapreplace(heap, start + services[i])
+        heapreplace(heap, start + services[i])
     for server in range(len(heap)):
         free[server] = heap[server]
     return count

@@ -115,21 +115,36 @@ class RenewalInput:
 
     def __iter__(self) -> Iterator[tuple[Floats, Floats]]:
         # Everything is drawn where it is to stay: a copy would cost a tenth of the whole run.
-        rng = np.random.default_rng(self.seeds[1])
-        most = _STREAMED_CHUNK if self.streamed else _KEPT_CHUNK
-        room = int(min(self.expected, most))
+        most, done = _STREAMED_CHUNK if self.streamed else _KEPT_CHUNK, 0
+        gammas = all(isinstance(law, GammaFamily) for law in (self.interarrival, self.service))
+        chunks = self._whole_chunks if gammas and self.customers else self._chunks_of_blocks
+        with progress_bar(self.expected if self.streamed else None, "customers") as show:
+            for arrivals, services in chunks(most):
+                yield arrivals, services
+                show(done := done + len(arrivals))
+
+    def _whole_chunks(self, most: int) -> Iterator[tuple[Floats, Floats]]:
+        """Gamma draws are the same however many are asked for at once, and quickest in bulk."""
+        for_gaps, for_services = map(np.random.default_rng, self.seeds)
+        now, customers = 0.0, self.customers or 0
+        for first in range(0, customers, most):
+            arrivals, services = np.empty((2, min(most, customers - first)))
+            _add_up(_draw("interarrival", self.interarrival, arrivals, for_gaps), now)
+            now = float(arrivals[-1])
+            yield arrivals, _draw("service", self.service, services, for_services)
+
+    def _chunks_of_blocks(self, most: int) -> Iterator[tuple[Floats, Floats]]:
+        rng, room = np.random.default_rng(self.seeds[1]), int(min(self.expected, most))
         shape = (2, room + min(4 * room + 32, _DRAWS))  # the last block may overshoot
-        chunk, done, filled = np.empty(shape), 0, 0
+        chunk, filled = np.empty(shape), 0
 
         def space(size: int) -> Floats:
             return chunk[0, filled : filled + size]
 
-        with progress_bar(self.expected if self.streamed else None, "customers") as show:
-            for arrivals, size in zip(self.arrivals(space), _block_sizes(), strict=False):
-                _draw("service", self.service, chunk[1, filled : filled + size], rng)
-                filled += len(arrivals)
-                if filled + min(4 * size, _DRAWS) > chunk.shape[1] and len(arrivals) == size:
-                    yield chunk[0, :filled], chunk[1, :filled]
-                    show(done := done + filled)
-                    chunk, filled = np.empty((2, max(shape[1], _DRAWS))), 0
-            yield chunk[0, :filled], chunk[1, :filled]
+        for arrivals, size in zip(self.arrivals(space), _block_sizes(), strict=False):
+            _draw("service", self.service, chunk[1, filled : filled + size], rng)
+            filled += len(arrivals)
+            if filled + min(4 * size, _DRAWS) > chunk.shape[1] and len(arrivals) == size:
+                yield chunk[0, :filled], chunk[1, :filled]
+                chunk, filled = np.empty((2, max(shape[1], _DRAWS))), 0
+        yield chunk[0, :filled], chunk[1, :filled]

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 from qtlib import _checks as check
 from qtlib._model import immutable
 from qtlib._types import Floats, Values
+from qtlib._value import memoised
 from qtlib.laws.adapter import LawLike, as_law
 from qtlib.laws.base import Law
 from qtlib.laws.count_algebra import ThinnedCount
 from qtlib.laws.counts import CountLaw
 from qtlib.laws.poisson import CompoundPoisson, Poisson
+from qtlib.numerics.piecewise import Piecewise
 from qtlib.streams.base import Stream, check_path_length
 from qtlib.streams.rate import Rate, RateLike, as_rate, is_constant, pieces
 
@@ -97,7 +99,7 @@ class PoissonProcess(Stream):
 
     def _draw(self, until: float, rng: np.random.Generator) -> Floats:
         # Propose arrivals at each panel's ceiling, and keep them in proportion to the true rate.
-        panels = pieces(self._rate, until)
+        panels = self._pieces(until)
         widths = np.diff(panels.edges)
         check_path_length(until, float(panels.ceilings @ widths))
         counts = rng.poisson(panels.ceilings * widths).astype(np.intp)  # 32 bits in a browser
@@ -109,6 +111,11 @@ class PoissonProcess(Stream):
         sizes = self._batch.rvs(times.size, rng)
         check_path_length(until, sizes.sum(dtype=float))
         return np.repeat(times, sizes.astype(np.intp))
+
+    @memoised(4)
+    def _pieces(self, until: float) -> Piecewise:
+        """Kept, since finding them takes far longer than drawing a short path."""
+        return pieces(self._rate, until)
 
     def _thinned(self, q: float) -> "PoissonProcess":
         if self._batch is not None:

@@ -27,7 +27,11 @@ def uniforms(rng: np.random.Generator) -> Iterator[float]:
 
 def row_of(matrix: Any, i: int) -> Floats:
     """One row of a dense or sparse matrix, as an array of its own."""
-    return np.array(matrix[[i]].toarray()[0] if scipy.sparse.issparse(matrix) else matrix[i])
+    if not scipy.sparse.issparse(matrix):
+        return np.array(matrix[i])
+    matrix = matrix.tocsr()
+    entries = slice(*matrix.indptr[i : i + 2])  # indexing the matrix is fifty times slower
+    return np.bincount(matrix.indices[entries], matrix.data[entries], matrix.shape[1]) * 1.0
 
 
 def trial_by_rows(matrix: Any) -> Callable[[int, float], int]:
