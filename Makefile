@@ -9,6 +9,8 @@ NBVAL := $(PYTEST) --dist loadscope --nbval-lax --nbval-current-env --nbval-cell
 # One process a core does better than several threads a process.
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
+# Each page and many tests start a new Python, which would compile all of qtlib again.
+unexport PYTHONDONTWRITEBYTECODE
 # Kernels start in a chapter's folder, and must find this checkout's qtlib from there.
 export PYTHONPATH := $(CURDIR)
 

@@ -167,6 +167,13 @@ def test_the_renewal_function_of_measured_times_needs_no_warning():
     assert qt.RenewalProcess(gap=qt.Empirical(gaps)).mean_count(3.6) == pytest.approx(by_counting)
 
 
+@pytest.mark.slow
+def test_a_long_overload_still_dips_against_its_drift():
+    # The chance of ever going back down by 3 is 1e-6, and there the process would stay.
+    process = qt.BirthDeath(birth_rate=lambda k: 1000 * (k > 0), death_rate=10)
+    assert process.number_at(12, start=3).pmf(0) == pytest.approx(1e-6, rel=1e-8)
+
+
 def test_a_long_overload_agrees_with_the_plain_generator():
     process = qt.BirthDeath(birth_rate=250, death_rate=lambda k: min(k, 3))
     plain = evolve(process.generator(9600), np.eye(1, 9601)[0], 34)

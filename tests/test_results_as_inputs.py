@@ -12,6 +12,7 @@ import qtlib as qt
 
 TIMES = np.array([0.4137, 2.7183, 5.0123])
 QUICK = qt.Exponential(rate=2)
+LONG = qt.Deterministic(22)
 TWO_STAGES = stats.gamma(2, scale=0.25)
 # With arrivals at rate 1, the sojourn of that service has the transform 8 / (s² + 7s + 8).
 SLOW, FAST = (7 - 17**0.5) / 2, (7 + 17**0.5) / 2
@@ -25,6 +26,15 @@ class BusyPeriodOfMM1(stats.rv_continuous):
 
 def mg1(job, **more):
     return qt.MG1(arrival_rate=0.7 / job.mean(), service=job, **more)
+
+
+def one_server(job, rate, top):
+    return qt.LinedProcess(
+        start=0,
+        jumps=lambda n: [(rate, min(n + 1, top))],
+        work=lambda n: job if n else None,
+        finish=lambda n: n - 1,
+    )
 
 
 def priorities(**more):
@@ -82,12 +92,29 @@ USES = {
         stays=[law, QUICK], transitions=[[0, 1], [1, 0]]
     ).probabilities(TIMES),
     "M/G/∞": lambda law: qt.MGInf(arrival_rate=1, service=law).mean_number_at(TIMES),
+    "M(t)/G/∞": lambda law: qt.MGInf(
+        arrival_rate=lambda t: 2 + np.sin(t), service=law
+    ).mean_number_at([1, 100]),
+    "late opening": lambda law: qt.MGInf(arrival_rate=1, service=law, opens_at=1).departure_rate(2),
+    "patience": lambda law: qt.ImpatientMMc(
+        arrival_rate=3, service_rate=1, servers=2, patience=law
+    ).wait.sf(0.5),
+    "residual life": lambda law: qt.RenewalProcess(gap=law).residual_life(2).sf([0.5, 1]),
+    "race": lambda law: (
+        qt.SemiMarkov(stays=[[None, law, QUICK], [law, None, None], [law, None, None]]).time_shares
+    ),
+    "lined": lambda law: one_server(law, rate=0.7, top=4).remaining_work(0.5)[1:],
+    "random rate": lambda law: qt.MixedPoissonProcess(rate=law).palm_count(2).pmf([0, 3]),
+    "phases": lambda law: qt.HyperErlang(law, step=0.5).var(),
 }
 
 SAMPLE = {
     ("GI/G/1", "GI/M/c"),
     ("GI/G/1", "busy period"),
     ("GI/G/1", "count"),
+    ("GI/G/1", "residual life"),
+    ("priority", "M(t)/G/∞"),
+    ("priority", "patience"),
     ("priority", "finite room"),
     ("priority", "number"),
     ("busy period", "GI/G/1 service"),
@@ -136,11 +163,61 @@ def test_the_sojourn_of_a_low_priority_feeds_other_queues():
         lambda law: mg1(law, waiting_room=2).wait.sf(25),
         lambda law: qt.GIG1(interarrival=qt.Erlang(2, 5), service=law).wait.sf(20),
         lambda law: qt.RenewalProcess(gap=law).count(18).pmf(0),
+        lambda law: qt.RenewalProcess(gap=law).residual_life(np.inf).sf(20),
+        lambda law: law.excess(20),
+        lambda law: qt.MG1(arrival_rate=0.2, service=law, waiting_room=14).p_loss,
+        lambda law: (qt.MG1(arrival_rate=0.2, service=law, waiting_room=30).number * 2).sf(30),
+        lambda law: qt.MG1(arrival_rate=0.05, service=law).served_in_busy_period.pmf(14),
+        lambda law: qt.ImpatientMG1(arrival_rate=0.1, service=law, patience=LONG).p_loss,
+        lambda law: qt.ImpatientMG1(arrival_rate=0.1, service=law, patience=QUICK).workload.sf(23),
+        lambda law: qt.ImpatientMMc(
+            arrival_rate=3, service_rate=0.1, servers=1, patience=law
+        ).wait.isf(1e-12),
+        lambda law: qt.GIMc(interarrival=law, service_rate=0.04, servers=40).number.cdf(0),
+        lambda law: one_server(law, rate=0.3, top=16).time_shares,
+        lambda law: qt.MGInf(arrival_rate=1, service=law).covariance(1, 21),
+        lambda law: qt.MGInf(arrival_rate=0, past_rate=1, start=3, service=law).number_at(21),
+        lambda law: qt.MixedPoissonProcess(rate=law).count(10).sf(210),
     ],
 )
 def test_a_value_that_rests_on_the_end_of_an_inputs_table_warns(ask):
     with pytest.warns(qt.AccuracyWarning):
         ask(result_and_closed_form("GI/G/1")[0])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda law: law.cdf([1e-6, 1e-3, 0.1, 0.4, 0.5]),
+        lambda law: law.laplace(1e4),
+        lambda law: qt.GIMc(interarrival=law, service_rate=1e5).p_wait,
+        lambda law: qt.MG1(arrival_rate=0.3, service=law).busy_period.cdf([1e-4, 0.01]),
+        lambda law: qt.MGInf(arrival_rate=1, service=law).departures(0, 1e-3).mean(),
+    ],
+)
+def test_a_value_that_rests_on_the_shortest_sojourns_of_gig1_is_right(ask):
+    computed, closed = result_and_closed_form("GI/G/1")
+    assert ask(computed) == pytest.approx(ask(closed), rel=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.sweep
+@pytest.mark.parametrize(
+    "job",
+    [
+        qt.Erlang(5, 1),
+        qt.Gamma(mean=1, sd=2),
+        qt.Uniform(0.5, 1.5),
+        qt.Lognormal(mean=1, sd=0.1),
+        stats.weibull_min(0.7, loc=0.25),
+    ],
+)
+def test_a_small_cdf_of_the_gig1_sojourn_is_that_of_mg1(job):
+    x = job.ppf([1e-10, 1e-4, 0.05, 0.45])
+    general = qt.GIG1(interarrival=qt.Erlang(1, 2 * job.mean()), service=job)
+    poisson = qt.MG1(arrival_rate=0.5 / job.mean(), service=job)
+    assert general.sojourn.cdf(x) == pytest.approx(poisson.sojourn.cdf(x), rel=1e-6)
 
 
 @pytest.mark.slow

@@ -52,6 +52,9 @@ def _output_faults(cell: NotebookNode) -> Iterator[str]:
     tags = set(cell.metadata.get("tags", []))
     if tags & ESCAPES or "NBVAL_" in cell.source:
         yield "is exempted from being run or compared"
+    for text in cell.metadata.get("in_browser", {}):
+        if text not in cell.source:
+            yield f"replaces {text!r} in the browser, but has no such text"
     if CHECKED in tags:
         if cell.execution_count is None or not cell.outputs:
             yield "has no stored count or output, so nbval compares nothing; run tools/refresh.py"

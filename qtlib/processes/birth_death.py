@@ -16,7 +16,7 @@ from qtlib.laws.base import Law
 from qtlib.laws.discrete import Discrete
 from qtlib.numerics.poisson import poisson_window
 from qtlib.numerics.tolerances import NEGLIGIBLE
-from qtlib.numerics.uniformisation import evolve
+from qtlib.numerics.uniformisation import evolution, evolve
 
 _StateRate: TypeAlias = float | Callable[[int], float]
 
@@ -147,8 +147,9 @@ class BirthDeath(Model):
                 return state
             delay = s + back(state) * complement
             complement = delay / (rate + delay)  # one minus this step's transform
-            log_bound += np.log(rate) - np.log(rate + delay)
-            if log_bound.min() < _LOG_LAST_STATE:
+            log_bound += log(rate) - np.log(rate + delay)
+            looks = abs(state - start) < 1000 or state % 16 == 0  # the dearest step of the loop
+            if looks and log_bound.min() < _LOG_LAST_STATE:
                 return state
         why = "if its birth rates grow fast enough, the process may even explode"
         raise check.too_large(f"the distance that the state may move by t = {t:g}", _MAX_REACH, why)
@@ -190,14 +191,18 @@ def _evolve_in_stretches(births: Floats, deaths: Floats, law: Floats, t: float) 
     move, lowest = np.convolve(up, down[::-1]), int(ups[0] - downs[-1])
     kept = np.flatnonzero(move > NEGLIGIBLE)
     move, lowest = move[kept[0] : kept[-1] + 1], lowest + kept[0]
-    reach = max(-lowest, lowest + move.size)
-    cut, near = flat_from + reach, flat_from + 2 * reach
-    generator = _generator(births[:near], deaths[:near])
+    # On its way the process may stray against the drift, as far as if there were none.
+    fall, rise = (max(end, move.size // 2) for end in (-lowest, lowest + move.size))
+    cut, near = flat_from + fall, flat_from + fall + rise
+    step = evolution(_generator(births[:near], deaths[:near]), t / stretches)
     for _ in range(stretches):
         below, above = np.pad(law[:cut], (0, near + 1 - cut)), law[cut:]
-        law = np.pad(np.convolve(above, move), (cut + lowest, reach))[: law.size]
+        law = np.zeros(law.size)
+        if (held := np.trim_zeros(above, "b")).size:
+            moved = np.convolve(held, move)[: law.size - cut - lowest]
+            law[cut + lowest : cut + lowest + moved.size] = moved
         if below.sum() > exp(_LOG_LAST_STATE):
-            law[: near + 1] += evolve(generator, below, t / stretches)
+            law[: near + 1] += step(below)
         law[law < NEGLIGIBLE**2] = 0
     return law
 

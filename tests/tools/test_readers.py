@@ -21,7 +21,9 @@ CELLS = [
     new_markdown_cell(
         "# Desks\n\n## Little's law\n\n$$\nx = 1\n$$ (one)\n\nSee {eq}`one` and {ref}`task`."
     ),
-    new_code_cell("import qtlib as qt\nrate = 4", metadata={"tags": ["hide-input"]}),
+    new_code_cell(
+        "import qtlib as qt\nrate = 4", metadata={"tags": ["hide-input"], "in_browser": {"4": "2"}}
+    ),
     new_markdown_cell(
         "::::{exercise} A task (keyboard, easy)\n:label: task\nDouble it.\n\n"
         ":::{admonition} Hint\n:class: hint dropdown\nMultiply.\n:::\n::::\n\n"
@@ -49,6 +51,13 @@ def tiny(tmp_path):
 @cache
 def whole_book():
     return {name: cells_of(content) for name, content in reader_notebooks(ROOT).items()}
+
+
+def test_only_the_browser_gets_the_smaller_sizes_and_is_told(tiny):
+    assert cells_of(reader_notebooks(tiny)[PAGE])[2].source == "import qtlib as qt\nrate = 4"
+    _, note, _install, code, *_ = cells_of(reader_notebooks(tiny, in_browser=True)[PAGE])
+    assert "shorter here" in note.source
+    assert code.source == "import qtlib as qt\nrate = 2"
 
 
 def test_an_exercise_has_a_cell_to_work_in_and_its_solution_is_folded(tiny):

@@ -22,7 +22,7 @@ def main() -> None:
     if not (options.site / "index.html").is_file():
         parser.error(f"there is no site in {options.site}: build the book first")
     try:
-        notebooks = reader_notebooks(ROOT)
+        notebooks = reader_notebooks(ROOT, in_browser=True)
         release = options.pyodide and options.pyodide.expanduser()
         write_lab(ROOT, notebooks, options.site.resolve() / FOLDER, release)
         add_links(options.site, notebooks)

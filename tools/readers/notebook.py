@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import nbformat
@@ -16,6 +16,7 @@ from tools.refresh import FOLDED, METADATA
 
 _SOLUTION_START = re.compile(r"^:{3,}\{solution-start\}.*\n(?::[\w-]+:.*\n)*:{3,} *$", re.MULTILINE)
 _SOLUTION_END = re.compile(r"^:{3,}\{solution-end\}\n:{3,} *$", re.MULTILINE)
+_SHORTENED = "*To spare you a wait, this simulation is shorter here than it is on the site.*"
 _FENCE = ":" * 9  # longer than any inside a solution
 
 
@@ -41,13 +42,27 @@ class Address:
         return f"https://{host}" if name.lower() == host else f"https://{host}/{name}"
 
 
-def reader_notebooks(root: Path, *, standalone: bool = False) -> dict[str, bytes]:
+def reader_notebooks(
+    root: Path, *, standalone: bool = False, in_browser: bool = False
+) -> dict[str, bytes]:
     """Each page's notebook, by the page's name. Standalone ones link to the site, if any."""
     pages, address = outline(root), Address.of(root)
+    if in_browser:
+        pages = {name: replace(page, cells=[*_shorter(page.cells)]) for name, page in pages.items()}
     site = address.site if standalone else ""
     return {
         name: _notebook(page, Converter(page, pages, site), address) for name, page in pages.items()
     }
+
+
+def _shorter(cells: list[NotebookNode]) -> Iterator[NotebookNode]:
+    """Python is slower in a browser, so a cell may name smaller sizes for it."""
+    for cell in cells:
+        if sizes := cell.metadata.get("in_browser"):
+            for full, smaller in sizes.items():
+                cell.source = cell.source.replace(full, smaller)
+            yield new_markdown_cell(_SHORTENED)
+        yield cell
 
 
 def _notebook(page: Page, converter: Converter, address: Address) -> bytes:

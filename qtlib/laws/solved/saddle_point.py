@@ -14,7 +14,7 @@ exponential tilting", ASTIN Bulletin, 1999.
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from math import ceil, lgamma, log
+from math import ceil, inf, lgamma, log
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ import scipy
 from qtlib._types import Floats
 from qtlib.laws.solved.decomposition import Decomposition, Kind
 from qtlib.numerics.lattice import Lattice
-from qtlib.numerics.poisson import poisson_pmf, poisson_range
+from qtlib.numerics.poisson import log_poisson, poisson_pmf, poisson_range
 from qtlib.numerics.projection import (
     OVERHANG,
     STENCIL,
@@ -36,7 +36,9 @@ from qtlib.numerics.tolerances import ALIASING, row_blocks
 
 FEW_JOBS = 32  # on average: up to here, sums go by the number of jobs
 _LEFT = 24  # points kept to the left of 0, where centred shares stray
+_BLOCK = 32
 _WORTH_TILTING = 6.0
+_LAST_TERM = log(1e-15)  # beside the largest
 _OUT_OF_REACH = 100.0  # a probability below exp(-100) is 0
 
 
@@ -60,10 +62,18 @@ class SaddlePointGrid:
         self._kept = np.arange(-_LEFT, self._size)
         sizes = 1.15 ** np.arange(log(self._size / 4) / log(1.15)) * 2 / self._size
         self._tilts = np.concatenate([-sizes[::-1], [0], sizes])
-        whole = self._tails.sum(axis=0)
-        self._growth = np.array([np.expm1(t) * self._tilted(whole, t).sum() for t in self._tilts])
+        self._growth = self._growth_at_each_tilt()
         self._turns = np.maximum.accumulate(np.diff(self._growth) / np.diff(self._tilts))
         self._circle = lru_cache(maxsize=2 + 2**15 // self._points)(self._new_circle)
+
+    def _growth_at_each_tilt(self) -> Any:
+        """G - 1 at each real point. Summing by blocks spares most of the exponentials."""
+        whole = self._tails.sum(axis=0)
+        blocks = np.pad(whole, (0, -whole.size % _BLOCK)).reshape(-1, _BLOCK)
+        sums = np.exp(np.outer(self._tilts, np.arange(_BLOCK))) @ blocks.T
+        with np.errstate(divide="ignore"):
+            sizes = np.log(np.abs(sums)) + np.outer(self._tilts, self._places[::_BLOCK])
+        return np.expm1(self._tilts) * (np.sign(sums) * np.exp(sizes.clip(-300, 200))).sum(axis=1)
 
     def total(self, m: Floats) -> Any:
         """The mass of the remainder."""
@@ -175,7 +185,11 @@ class SaddlePointGrid:
         _, growth, _, atoms, smooth = self._circle(tilt)
         job = whole = atoms + smooth
         none, one = atoms, smooth  # the terms with no continuous factor, and with one
-        for n in range(2, poisson_range(mean * (1 + growth), 17)[1] + 1):
+        tilted = mean * (1 + growth)
+        counts = np.arange(2, poisson_range(tilted, 17)[1] + 1)
+        logs = log_poisson(counts, tilted)
+        largest = logs[counts > self._depth].max(initial=-inf)
+        for n in range(2, counts[logs >= largest + _LAST_TERM].max() + 1):
             whole = whole * job
             if n % 8 == 0:
                 whole[np.abs(whole) < 1e-30] = 0  # or they would soon be subnormal, and slow
