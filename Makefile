@@ -45,12 +45,12 @@ test: lint ## Run the checks: library, printed tables, build and browser
 	$(LITE)
 	$(PYTEST) -m "site and not exhaustive" tests/site
 
-test-all: test ## Also grade every problem set, and run every notebook in Jupyter and Pyodide
+test-all: test ## Also the long tests: every sweep and problem set, and every page in Pyodide
 	$(PYTEST) -m exhaustive
 	$(NBVAL) chapters
 
 quick: $(VENV)/.dev-installed ## Run the faster unit tests
-	$(PYTEST) -m "not slow and not site"
+	$(PYTEST) -m "not slow and not site and not exhaustive"
 
 lint: $(VENV)/.dev-installed ## Check style, types and the library's layers
 	"$(BIN)/ruff" check .

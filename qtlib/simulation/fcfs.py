@@ -82,7 +82,8 @@ def _take_turns(
     heap = [time for time in free]  # noqa: C416  (numba needs the comprehension)
     for i in range(len(arrivals)):
         arrival, start = arrivals[i], heap[0]
-        if start <= arrival or start <= (now := arrival + abs(arrival) * CLOCK_TIE):
+        now = arrival if start <= arrival else arrival + abs(arrival) * CLOCK_TIE
+        if start <= now:
             start = arrival
         elif room >= 0:
             if room == 0 or (count >= room and admitted[count - room] > now):

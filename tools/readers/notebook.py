@@ -56,11 +56,12 @@ def reader_notebooks(
 
 
 def _shorter(cells: list[NotebookNode]) -> Iterator[NotebookNode]:
-    """Python is slower in a browser, so a cell may name smaller sizes for it."""
+    """Python is slower in a browser, so a cell may name smaller sizes, or lines to leave out."""
     for cell in cells:
-        if sizes := cell.metadata.get("in_browser"):
-            for full, smaller in sizes.items():
-                cell.source = cell.source.replace(full, smaller)
+        changes = cell.metadata.get("in_browser", {})
+        for full, smaller in changes.items():
+            cell.source = cell.source.replace(full, smaller)
+        if any(changes.values()):
             yield new_markdown_cell(_SHORTENED)
         yield cell
 
