@@ -21,7 +21,8 @@ from qtlib.simulation.run import Run
 
 _MAX_KEPT = 10_000_000  # customers, whose records take up to 33 bytes each
 _FEW = 40  # servers
-_PART = 2**16  # records are handed on in parts small enough to be tallied in the cache
+_MANY = 2**15  # customers, enough to be worth compiling a loop for
+_PART = 2**18  # records are handed on in parts, which bounds the memory that a tally takes
 
 
 @jit
@@ -120,9 +121,7 @@ class FirstComeFirstServed:
                     free = np.sort(np.append(free, np.full(hired, -inf)))
                 if self.servers == 1 and room < 0:
                     free[0] = _one_server(arrivals, services, float(free[0]), starts)
-                elif (
-                    self.servers <= _FEW and room < 0 and n > _PART / 2 and _few_servers.is_compiled
-                ):
+                elif self.servers <= _FEW and room < 0 and n > _MANY and _few_servers.is_compiled:
                     free.sort()
                     _few_servers(arrivals, services, free, starts)
                 else:

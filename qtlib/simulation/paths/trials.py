@@ -31,7 +31,7 @@ def row_of(matrix: Any, i: int) -> Floats:
         return np.array(matrix[i])
     matrix = matrix.tocsr()
     entries = slice(*matrix.indptr[i : i + 2])  # indexing the matrix is fifty times slower
-    return np.bincount(matrix.indices[entries], matrix.data[entries], matrix.shape[1]) * 1.0
+    return np.bincount(matrix.indices[entries], matrix.data[entries], matrix.shape[1]).astype(float)
 
 
 def trial_by_rows(matrix: Any) -> Callable[[int, float], int]:
