@@ -174,6 +174,23 @@ def test_a_long_overload_still_dips_against_its_drift():
     assert process.number_at(12, start=3).pmf(0) == pytest.approx(1e-6, rel=1e-8)
 
 
+@pytest.mark.parametrize(
+    "job", [stats.lognorm(0.1), stats.lognorm(0.01, scale=1.03), stats.uniform(0.7, 0.5)]
+)
+def test_a_cdf_that_rises_steeply_keeps_its_small_values(job):
+    # Until the shortest service time, P(W <= w) is (1 - ρ) exp(λw).
+    rate, low = 0.5 / job.mean(), job.ppf(1e-30)
+    for x in job.ppf([1e-13, 1e-10, 1e-6, 0.01]):
+        if x > low * (1 + 1e-7):  # or x itself has too few digits
+            later = integrate.quad(
+                lambda w, x=x: np.exp(rate * w) * job.cdf(x - w), 0, x - low, epsabs=0
+            )
+            desk = qt.MG1(arrival_rate=rate, service=job)
+            assert desk.sojourn.cdf(x) == pytest.approx((job.cdf(x) + rate * later[0]) / 2)
+            alone = integrate.quad(lambda u: np.exp(-rate * u) * job.pdf(u), low, x, epsabs=0)
+            assert desk.busy_period.cdf(x) == pytest.approx(alone[0])
+
+
 def test_a_long_overload_agrees_with_the_plain_generator():
     process = qt.BirthDeath(birth_rate=250, death_rate=lambda k: min(k, 3))
     plain = evolve(process.generator(9600), np.eye(1, 9601)[0], 34)

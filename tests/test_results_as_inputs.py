@@ -6,7 +6,7 @@ from itertools import product
 import mpmath
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import qtlib as qt
 
@@ -202,22 +202,18 @@ def test_a_value_that_rests_on_the_shortest_sojourns_of_gig1_is_right(ask):
 
 
 @pytest.mark.slow
-@pytest.mark.sweep
-@pytest.mark.parametrize(
-    "job",
-    [
-        qt.Erlang(5, 1),
-        qt.Gamma(mean=1, sd=2),
-        qt.Uniform(0.5, 1.5),
-        qt.Lognormal(mean=1, sd=0.1),
-        stats.weibull_min(0.7, loc=0.25),
-    ],
-)
+@pytest.mark.parametrize("job", [stats.uniform(0.5), stats.weibull_min(0.7, loc=1)])
 def test_a_small_cdf_of_the_gig1_sojourn_is_that_of_mg1(job):
-    x = job.ppf([1e-10, 1e-4, 0.05, 0.45])
-    general = qt.GIG1(interarrival=qt.Erlang(1, 2 * job.mean()), service=job)
-    poisson = qt.MG1(arrival_rate=0.5 / job.mean(), service=job)
-    assert general.sojourn.cdf(x) == pytest.approx(poisson.sojourn.cdf(x), rel=1e-6)
+    # Until the shortest service time, P(W <= w) is (1 - ρ) exp(λw).
+    rate, low, points = 0.5 / job.mean(), job.support()[0], job.ppf([1e-7, 1e-4, 0.05, 0.45])
+    later = [
+        integrate.quad(lambda w, x=x: np.exp(rate * w) * job.cdf(x - w), 0, x - low)[0]
+        for x in points
+    ]
+    general = qt.GIG1(interarrival=qt.Erlang(1, 1 / rate), service=job)
+    assert general.sojourn.cdf(points) == pytest.approx(
+        (job.cdf(points) + rate * np.array(later)) / 2
+    )
 
 
 @pytest.mark.slow

@@ -10,6 +10,7 @@ qZ is the cdf of a geometric number of gaps. Gnedenko and Kovalenko, sections 2.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import ceil, log2
 from typing import Any
 
@@ -30,6 +31,8 @@ _FEWEST_POINTS = 256
 _MOST_FOR_DENSITY = 2**14  # at a kink it gains only one bit for each doubling
 _MOST_TO_MARCH = 20_000  # a heavy tail cannot be levelled, so the FFT would blur it
 _FAR = 1e-60
+_FAINT = 1e-4  # beside the largest value on a grid
+_TOO_SMALL = 1e-24  # the bounds are then close enough
 HEAVY_JUMP = 1e-5  # lighter ones are so many that a change of grid reveals them
 
 
@@ -40,8 +43,31 @@ class RenewalSeries(Value):
         self.sums, self._q = sums, q
 
     @memoised()
-    def _octave(self, number: int) -> "_Octave":
-        return _Octave(self.sums, self._q, 2.0**number)
+    def _octave(self, horizon: float) -> "_Octave":
+        return _Octave(self.sums, self._q, horizon)
+
+    @cached_property
+    def _start(self) -> float:
+        """Where the density of the first gap begins. It has a kink there, which grids blur."""
+        return 0.0 if self.sums.first.atoms.values.size else self.sums.first.law.support()[0]
+
+    @cached_property
+    def _from_start(self) -> "RenewalSeries":
+        first, gap = self.sums.first.law, self.sums.gap.law
+        return RenewalSeries(PartialSums(first - self._start, gap), self._q)
+
+    def _horizons(self, t: Floats, kind: Kind) -> Floats:
+        """For each time, where its grids end: at a power of 2, unless that would drown it.
+
+        A grid's rounding errors go with its largest value, and a cdf may rise very steeply.
+        """
+        horizons, first = 2.0 ** np.frexp(t)[1], self.sums.first.law
+        if kind == "cdf" and not self.sums.is_atomic:
+            heads = first.cdf(t)
+            while (faint := heads < _FAINT * first.cdf(horizons)).any():
+                top = t[faint].max()
+                horizons[faint & (t >= top / 2)] = top
+        return horizons
 
     def evaluate(
         self, t: Floats, kind: Kind = "cdf", *, slope: bool = False
@@ -61,13 +87,19 @@ class RenewalSeries(Value):
         else:
             wanted = (errors > 1e-9 * low) & (t > 0)
             values[t == 0], errors[t == 0] = (high if kind == "cdf" else low)[t == 0], 0
-        numbers = np.frexp(np.minimum(t, 1e300))[1]
-        for number in np.unique(numbers[wanted]).tolist():
-            here = wanted & (numbers == number)
-            found, doubts = self._octave(number).evaluate(np.minimum(t[here], 1e300), kind, slope)
+        wanted &= high > _TOO_SMALL
+        if kind == "cdf" and (soon := wanted & (t < 1.1 * self._start)).any():
+            since = t[soon] - self._start
+            values[soon], errors[soon] = self._from_start.evaluate(since, slope=slope)
+            wanted &= ~soon
+        horizons = np.minimum(t, 1e300)
+        horizons[wanted] = self._horizons(horizons[wanted], kind)
+        for horizon in np.unique(horizons[wanted]).tolist():
+            here = wanted & (horizons == horizon)
+            found, doubts = self._octave(horizon).evaluate(np.minimum(t[here], 1e300), kind, slope)
             values[here], errors[here] = found, doubts if slope else np.fmin(doubts, errors[here])
             if kind == "sf" and not slope and (np.abs(found) + doubts).min() < _FAR:
-                errors[numbers > number] = _FAR  # a tail only falls, so the first term will do
+                errors[t >= horizon] = _FAR  # a tail only falls, so the first term will do
                 break
         return (values.clip(0) if slope else values.clip(low, high)), errors
 
@@ -86,11 +118,11 @@ class RenewalSeries(Value):
         """The first term, and the series if each gap only had to be at most t by itself."""
         first, gap, q = self.sums.first.law, self.sums.gap.law, self._q
         reach = t * (1 + TIE) if self.sums.has_atoms else t
-        stop = q + (1 - q) * gap.sf(reach)
         if kind == "sf":
-            return (1 - q) * gap.sf(reach) / stop / q + first.sf(reach) / stop, np.full(
-                t.size, 1 / q
-            )
+            stop = q + (1 - q) * gap.sf(reach)
+            low = (1 - q) * gap.sf(reach) / stop / q + first.sf(reach) / stop
+            return low, np.full(t.size, 1 / q)
+        stop = q + (1 - q) * gap.sf(np.maximum(reach - first.support()[0], 0))
         return first.cdf(reach), first.cdf(reach) / np.maximum(stop, 1e-305)
 
 

@@ -156,6 +156,9 @@ class EmptyingTime(ComputedLaw):
     ) -> tuple[Floats, Floats]:
         exact = self._exact(x, upper)
         values, errors = self._input.as_staircase(lambda y: remainder(y, exact), x)
+        if not upper:  # the remainder needs two jobs, one of them at most x / 2; the rest is noise
+            most = 2 * self._input.law.cdf(x / 2)
+            values, errors = values.clip(-most, most), errors.clip(-most, most)
         return exact + values, np.abs(errors)
 
     def _exact(self, x: Floats, upper: bool) -> Any:
