@@ -248,7 +248,11 @@ class Law(Value, ABC):
     @cached_property
     def _landmarks(self) -> Floats:
         """Points between which the cdf is smooth and changes on a single scale."""
-        points = [self.support(), self.atoms()[0], self.ppf(_LEVELS), self.isf(_LEVELS)]
+        heads = np.asarray(self.ppf(_LEVELS))
+        # A cdf that rises steeply is followed a little further down, for the sake of small results.
+        lower = heads[0] - (heads[1] - heads[0]) * np.array([1, 2])
+        lower = lower[lower > self.support()[0]]
+        points = [self.support(), self.atoms()[0], lower, heads, self.isf(_LEVELS)]
         merged = np.unique(np.concatenate(points))
         return merged[np.isfinite(merged)]  # type: ignore[no-any-return]
 

@@ -119,7 +119,8 @@ class Inverted(FromMoments, ComputedLaw):
             allowed=lambda size, which: aim * size + 200 * rounding[which],
         )
         lost = values < errors + rounding  # noise, which a search for a quantile must not follow
-        return np.where(lost, 0, values), errors + rounding
+        aliasing = 0 if upper else np.exp(-_DAMPING)  # a tail is smaller still a period later
+        return np.where(lost, 0, values), errors + rounding + aliasing
 
     @memoised()
     def _spectrum(self, period: float, size: int) -> tuple[Any, Any]:
