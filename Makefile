@@ -5,6 +5,8 @@ BIN := $(VENV)/bin
 PYTEST := "$(BIN)/pytest" -q -n auto --dist worksteal
 LITE := "$(BIN)/python" -m tools.lite $(if $(PYODIDE),--pyodide "$(PYODIDE)")
 NBVAL := $(PYTEST) --dist loadscope --nbval-lax --nbval-current-env --nbval-cell-timeout 180
+HALF_THE_CORES = $$("$(BIN)/python" -c 'import os; print(max(os.cpu_count() // 2, 1))')
+TWO_AT_ONCE := -j2 SIDE_BY_SIDE=1 $(if $(filter output-sync,$(.FEATURES)),-Oline)
 
 # One process a core does better than several threads a process.
 export OMP_NUM_THREADS := 1
@@ -14,11 +16,13 @@ unexport PYTHONDONTWRITEBYTECODE
 # Kernels start in a chapter's folder, and must find this checkout's qtlib from there.
 export PYTHONPATH := $(CURDIR)
 
-.PHONY: help book site serve pdf lab test test-all quick lint scan bench clean
+.PHONY: help book site serve pdf lab test test-library test-all quick lint scan bench clean
+ifndef SIDE_BY_SIDE
 .NOTPARALLEL:
+endif
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-8s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
 
 book: $(VENV)/.book-installed ## Build the site
 	"$(BIN)/jupyter-book" build .
@@ -38,12 +42,14 @@ lab: $(VENV)/.book-installed ## Open your own copy of the notebooks in JupyterLa
 	"$(BIN)/python" -m tools.readers
 	JUPYTER_CONFIG_PATH=tools/readers/jupyter "$(BIN)/jupyter-lab" notebooks/welcome.ipynb --ServerApp.root_dir=.
 
-test: lint ## Run the checks: library, printed tables, build and browser
+# The build leaves a core idle for minutes, so the library's checks run beside it, on half the cores.
+test: $(VENV)/.dev-installed ## Run the checks: library, printed tables, build and browser
+	PYTEST_XDIST_AUTO_NUM_WORKERS=$(HALF_THE_CORES) $(MAKE) $(TWO_AT_ONCE) site test-library
+	$(PYTEST) -m "site and not exhaustive" tests/site
+
+test-library: lint ## Run the checks that need no site: lint, unit tests and printed tables
 	$(PYTEST) -m "not site and not exhaustive"
 	$(NBVAL) $$(grep -rl --include='*.ipynb' --exclude-dir=.ipynb_checkpoints nbval-check-output chapters)
-	"$(BIN)/jupyter-book" build .
-	$(LITE)
-	$(PYTEST) -m "site and not exhaustive" tests/site
 
 test-all: test ## Also the long tests: every sweep and problem set, and every page in Pyodide
 	$(PYTEST) -m exhaustive
@@ -79,7 +85,7 @@ $(VENV)/.site-installed: requirements-site.txt $(VENV)/.book-installed
 	"$(BIN)/python" -m pip install -r requirements-site.txt
 	@touch "$@"
 
-$(VENV)/.dev-installed: requirements-dev.txt requirements-site.txt coursework/requirements.txt $(VENV)/.book-installed
+$(VENV)/.dev-installed: requirements-dev.txt coursework/requirements.txt $(VENV)/.site-installed
 	"$(BIN)/python" -m pip install -r requirements-dev.txt
 	@touch "$@"
 

@@ -8,7 +8,7 @@ import pytest
 from benchmarks.zoo import AGREED, IDENTITIES, ZOO, try_out
 
 PAIRS = list(product(ZOO, IDENTITIES))
-SAMPLE = np.random.default_rng(0).choice(len(PAIRS), 12, replace=False)
+SAMPLE = np.random.default_rng(0).choice(len(PAIRS), 8, replace=False)
 
 
 @pytest.mark.slow

@@ -46,6 +46,7 @@ def share_earned(name, problem, answer, student="s1", visible_only=False):
     return run_test(test, prelude(cells["setup"], numbers), names)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("name", "problem"), TESTS)
 def test_another_method_passes_and_a_slip_does_not(name, problem):
     case = ANSWERS[name][problem]

@@ -136,6 +136,8 @@ def test_one_notebook_gives_each_student_her_numbers_and_names_nobody(classroom)
         exec(lookup.source.replace('""', "'ab13'", 1), {})
 
 
+@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_masters_can_live_elsewhere(classroom, tmp_path):
     classroom.enrol("ab12")
     (classroom.root / "source").rename(tmp_path / "masters (private)")

@@ -27,6 +27,7 @@ def test_it_opens_with_the_same_numbers_marks_and_comments(stored):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize("released_again", [False, True])
 def test_its_handouts_still_grade(stored, released_again):
     latecomer = "s003@example.edu"

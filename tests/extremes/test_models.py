@@ -270,6 +270,8 @@ def test_a_nearly_full_server_gives_the_mm1_wait_or_warns(name, result):
     assert caught or found == pytest.approx(NEARLY_FULL, rel=1e-5)
 
 
+@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_endless_patience_near_full_load_is_right_then_warns_then_is_refused():
     def mean_wait(spare):
         return qt.ImpatientMG1(

@@ -117,6 +117,7 @@ PROCESSES = [
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", LAWS)
 def test_the_unit_of_time_changes_no_law(name):
     usual, *others = (of_law(LAWS[name](unit), unit) for unit in (1, 1e-6, 1e6))

@@ -56,6 +56,7 @@ def test_no_steady_state():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_explosion_is_refused():
     with pytest.raises(ValueError, match="explode"):
         qt.BirthDeath(birth_rate=lambda k: (k + 1) ** 2, death_rate=0).number_at(2)

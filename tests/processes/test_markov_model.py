@@ -29,6 +29,7 @@ def from_rates(rates):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("top", "loads", "speeds"),
     [

@@ -8,6 +8,7 @@ def mm1(load):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(("customer", "wait"), [(2, 0.473684), (100, 6.399234)])
 def test_replications_find_the_wait_of_an_early_customer(customer, wait):
     queue = mm1(0.9)

@@ -68,6 +68,7 @@ def test_a_block_of_ones_own_can_send_work_back():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_customers_who_can_never_leave_are_an_error_not_a_hang():
     machine = qt.Station(service=UNIT)
     shop = qt.Network(sources=[qt.Source(UNIT)], stations=[machine, Inspector(machine, 1)])

@@ -13,6 +13,7 @@ def tail(gap, service, x):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize("load", [0.02, 0.5, 0.9])
 @pytest.mark.parametrize("target", [1e-2, 1e-12])
 def test_a_markov_tail_to_two_per_cent(load, target):

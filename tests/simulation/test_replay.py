@@ -44,6 +44,7 @@ def test_one_server_follows_lindleys_recursion():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 @settings(derandomize=True, deadline=None, max_examples=300)
 @given(
     customers=st.lists(st.tuples(st.integers(0, 4), st.integers(0, 9)), min_size=1, max_size=40),

@@ -59,6 +59,8 @@ def test_closed_classes_at_shared_servers():
     qt.assert_agrees([3 / 19, 2 / 19], [run.of_class(k).throughput for k in (0, 1)])
 
 
+@pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(("routing", "looks"), [("random", 1), ("two choices", 2), ("shortest", 3)])
 def test_choosing_a_line_agrees_with_the_generator(routing, looks):
     samples = [s for s in product(range(3), repeat=looks) if len(set(s)) == looks]

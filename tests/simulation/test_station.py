@@ -76,6 +76,7 @@ def test_preemption_in_a_loss_system_splits_erlangs_formula():
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize("rule", [{"order": "sharing"}, {"order": "lcfs", "preemption": "resume"}])
 def test_sharing_and_preemptive_lcfs_are_insensitive(rule):
     run = poisson([0.6], service=qt.Deterministic(1), **rule)

@@ -66,6 +66,7 @@ def test_two_explorers_answer_the_keyboard_and_leave_each_other_alone(chromium, 
     page.close()
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("dark", [False, True], ids=["light", "dark"])
 def test_a_figure_takes_the_theme_and_its_ink_stands_out(chromium, html, dark):
     page, _ = browser.open_page(chromium, html, dark=dark)

@@ -51,6 +51,8 @@ def test_piecewise_rate_is_zero_outside_and_takes_the_new_value_on_an_edge():
     )
 
 
+@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_rate_that_cannot_be_resolved_warns():
     with pytest.warns(qt.AccuracyWarning, match="changes too often"):
         qt.Rate(lambda t: 1 + np.sin(t)).integral(1e9)

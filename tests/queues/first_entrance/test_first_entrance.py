@@ -107,6 +107,7 @@ def test_level_two_variance_matches_its_transform(load):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("load", "level", "n", "s"),
     [(3, 5, 2, 0.5), (1e-3, 5, 2, 0.3), (25, 4, 2, 0.8), (0.02, 3, 3, 0.6), (12, 3, 3, 0.25)],
@@ -125,6 +126,8 @@ def test_second_period_matches_reflection(load, level):
         assert_both_tails(law(load, level), 1 + s, second_period_sf(load, level, s))
 
 
+@pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(("load", "level"), [(0.1, 10), (0.1, 100), (30, 100), (1e-4, 4)])
 def test_rare_alarms_come_at_the_rate_the_ballot_theorem_gives(load, level):
     # An arrival that finds K - 1 present is the first of its burst with probability
@@ -172,6 +175,8 @@ def test_the_two_methods_agree(load, level, t):
     assert law(load, level).sf(t) == close(law(load, level).sf_by_paths(t))
 
 
+@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_two_methods_agree_at_level_100():
     assert law(80, 100).sf(3) == close(law(80, 100).sf_by_paths(3))
 
@@ -255,6 +260,8 @@ def test_simulation_agrees(load, level):
     assert stats.ks_2samp(values, T.rvs(40_000, rng=2)).pvalue > 0.001
 
 
+@pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(("load", "level"), [(1, 1), (1, 2), (3, 6), (1, 9), (190, 200)])
 def test_simulation_matches_a_plain_loop_on_the_same_arrivals(load, level):
     arrivals = np.cumsum(np.random.default_rng(5).exponential(1 / load, size=1_000_000))

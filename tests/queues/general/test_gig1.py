@@ -38,6 +38,7 @@ def test_exponential_service_gives_the_gi_m_1_root(gap):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("service", "rho", "x"),
     [

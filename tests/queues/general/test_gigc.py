@@ -94,6 +94,8 @@ def test_a_longer_run_extends_a_shorter_one():
     np.testing.assert_array_equal(short.waits, long.waits[:1_000])
 
 
+@pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize("length", [{"customers": 100_000}, {"until": 40_000}])
 @pytest.mark.parametrize("queue", [markov(0.7), markov(2.5, 3), markov(2.5, 3, 4)])
 def test_a_run_that_keeps_no_records_gives_the_same_answers(monkeypatch, queue, length):

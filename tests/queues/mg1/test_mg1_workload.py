@@ -61,6 +61,7 @@ def test_erlang_service_against_the_chain_of_phases():
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize("service", [stats.gamma(0.5, scale=2), stats.uniform(0.5, 1)])
 def test_it_forgets_its_start(service):
     queue = qt.MG1(arrival_rate=0.5, service=service)

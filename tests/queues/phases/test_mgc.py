@@ -65,6 +65,8 @@ def test_one_server_is_mg1(service):
     assert model.wait.var() == pytest.approx(single.wait.var(), rel=1e-9)
 
 
+@pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("servers", "rho"),
     [(2, 0.01), (3, 0.999), (3, 1 - 2**-30), (30, 0.5), (100, 0.99), (2000, 0.95)],

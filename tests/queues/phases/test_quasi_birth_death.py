@@ -29,6 +29,8 @@ def test_the_example_in_the_manual_of_butools():
     assert_allclose(found, [[0.22992392, 0.18681319], [0.16802133, 0.08622147]], atol=1e-8, rtol=0)
 
 
+@pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize("size", [2, 5, 30])
 def test_against_the_generator_of_many_levels(size):
     blocks, top = random_blocks(size, np.random.default_rng(size), 0.3), 150
