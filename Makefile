@@ -6,7 +6,6 @@ PYTEST := "$(BIN)/pytest" -q -n auto --dist worksteal
 LITE := "$(BIN)/python" -m tools.lite $(if $(PYODIDE),--pyodide "$(PYODIDE)")
 NBVAL := $(PYTEST) --dist loadscope --nbval-lax --nbval-current-env --nbval-cell-timeout 180
 HALF_THE_CORES = $$("$(BIN)/python" -c 'import os; print(max(os.cpu_count() // 2, 1))')
-TWO_AT_ONCE := -j2 SIDE_BY_SIDE=1 $(if $(filter output-sync,$(.FEATURES)),-Oline)
 
 # One process a core does better than several threads a process.
 export OMP_NUM_THREADS := 1
@@ -44,7 +43,7 @@ lab: $(VENV)/.book-installed ## Open your own copy of the notebooks in JupyterLa
 
 # The build leaves a core idle for minutes, so the library's checks run beside it, on half the cores.
 test: $(VENV)/.dev-installed ## Run the checks: library, printed tables, build and browser
-	PYTEST_XDIST_AUTO_NUM_WORKERS=$(HALF_THE_CORES) $(MAKE) $(TWO_AT_ONCE) site test-library
+	PYTEST_XDIST_AUTO_NUM_WORKERS=$(HALF_THE_CORES) $(MAKE) -j2 SIDE_BY_SIDE=1 site test-library
 	$(PYTEST) -m "site and not exhaustive" tests/site
 
 test-library: lint ## Run the checks that need no site: lint, unit tests and printed tables
