@@ -7,6 +7,7 @@ S = exp(-H) and 1 - S = -expm1(-H).
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
@@ -15,6 +16,7 @@ from qtlib._types import Floats
 from qtlib.numerics.piecewise import Piecewise
 from qtlib.numerics.poisson import log_poisson
 from qtlib.numerics.quadrature import gauss_rule
+from qtlib.numerics.refinement import refine
 from qtlib.queues.first_entrance.determinants import decay_rate_from_roots, log_survival_and_hazard
 
 _UNDERFLOW = 746.0  # exp(-H) is 0 from here on
@@ -23,7 +25,7 @@ _RESOLVED = 1e-9  # size of the last Chebyshev coefficients kept
 _USELESS = 1e-2  # error in H at which a period is no better than the exponential tail
 _SMALLEST_ROOT = 1e-3  # below this the root is a difference of nearly equal numbers
 _MAX_PERIODS = 64
-_HIGHEST_DEGREE = 256
+_DEGREES = (8, 16, 32, 64, 128, 256)
 
 
 @dataclass(frozen=True)
@@ -165,20 +167,23 @@ def _resolve_periods(load: float, level: int, periods: int) -> list[Floats]:
         values = log_survival_and_hazard(load, level, count, offsets)
         return np.stack([np.broadcast_to(offsets, values[0].shape), *values], axis=1)
 
-    degree = 8
-    tables = list(evaluate(periods, _points(degree)))
-    remainders, unresolved = np.full(periods, math.inf), np.ones(periods, dtype=bool)
-    while degree < _HIGHEST_DEGREE:
-        series = np.abs([_coefficients(table[2]) for table in tables[:periods]])
-        before, remainders = remainders[:periods], series[:, -3:].max(axis=1)
-        improving = (remainders < before / 3) | (degree <= 16)  # otherwise only rounding is left
-        too_large = remainders > _RESOLVED * np.minimum(series[:, 0], 1.0)
-        unresolved = unresolved[:periods] & improving & too_large
-        if not unresolved.any():
-            break
-        periods, degree = int(np.flatnonzero(unresolved)[-1]) + 1, 2 * degree
-        for n, midpoints in enumerate(evaluate(periods, _points(degree)[1::2])):
-            tables[n] = np.insert(tables[n], np.arange(1, degree // 2 + 1), midpoints, axis=1)
+    tables, remainders = list(evaluate(periods, _points(8))), np.full(periods, math.inf)
+
+    def with_degree(degree: int, unresolved: Any) -> tuple[Floats, Floats]:
+        """Each period's mean hazard, and as its error the last coefficients, beside that mean."""
+        if degree > 8:
+            places = np.arange(1, degree // 2 + 1)
+            for n, midpoints in enumerate(evaluate(unresolved[-1] + 1, _points(degree)[1::2])):
+                tables[n] = np.insert(tables[n], places, midpoints, axis=1)
+        series = np.abs([_coefficients(tables[n][2]) for n in unresolved])
+        means, last = series[:, 0], series[:, -3:].max(axis=1)
+        improving = (last < remainders[unresolved] / 3) | (degree <= 16)  # or only rounding is left
+        remainders[unresolved] = last
+        return means, np.where(improving & (last > 0), last / means.clip(1e-305, 1), 0)
+
+    refine(
+        with_degree, _DEGREES, np.zeros(periods), error=lambda *_: 0, allowed=lambda *_: _RESOLVED
+    )
     return tables
 
 
