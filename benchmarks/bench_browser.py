@@ -18,7 +18,6 @@ from tools.lite.visit import NOTEBOOK, visit
 from tools.scratch import ROOT
 
 LAB = ROOT / "_build" / "html" / "lite"
-_IMPORTS = "import qtlib.book, qtlib.data, scipy.signal, scipy.stats"
 LESSON = "01-markov-queues/02-waiting"
 _HAS_A_RESULT = (
     f"window.jupyterapp && {NOTEBOOK}?.content?.widgets?.some(c => c.outputArea?.model.length)"
@@ -52,29 +51,24 @@ def first_visit() -> Iterator[Row]:
 
 
 def lessons() -> Iterator[Row]:
-    cells = {path.stem: _run(path) for path in sorted(LAB.glob("files/[0-9]*/[0-9]*.ipynb"))}
-    imports = statistics.median(times[0] for times in cells.values())
-    seconds = {name: sum(times[1:]) for name, times in cells.items()}
-    yield Row("Importing all that any lesson uses", f"{imports:.0f} s")
-    yield Row("The median lesson, after that", f"{statistics.median(seconds.values()):.0f} s")
+    seconds = {path.stem: _run(path) for path in sorted(LAB.glob("files/[0-9]*/[0-9]*.ipynb"))}
+    yield Row("The median lesson", f"{statistics.median(seconds.values()):.0f} s")
     for place, name in enumerate(sorted(seconds, key=lambda name: -seconds[name])):
         if place == 0 or seconds[name] > 30:
             yield Row(f"`{name}`", f"{seconds[name]:.0f} s", "30 s", seconds[name] <= 30)
 
 
-def _run(notebook: Path) -> list[float]:
-    """The processor time of each cell under Node, in a fresh kernel, with the imports first."""
-    cells = [{"cell_type": "code", "source": _IMPORTS}, *json.loads(notebook.read_bytes())["cells"]]
+def _run(notebook: Path) -> float:
+    """The processor time of all its cells, imports included, in a fresh kernel under Node."""
     script = ROOT / "tools" / "lite" / "scripts" / "run_notebook.py"
     with tempfile.TemporaryDirectory() as folder:
-        copy, report = Path(folder, "lesson.ipynb"), Path(folder, "report.json")
-        copy.write_text(json.dumps({"cells": cells}), encoding="utf-8")
-        done = run_script(LAB / "python", script, copy, report, folders=[report.parent])
+        report = Path(folder, "report.json")
+        done = run_script(LAB / "python", script, notebook, report, folders=[report.parent])
         done.check_returncode()
         found = json.loads(report.read_bytes())
     if found["complaints"]:
         raise RuntimeError(f"{notebook} does not run cleanly: {found['complaints']}")
-    return [cell["seconds"] for cell in found["cells"]]
+    return float(sum(cell["seconds"] for cell in found["cells"]))
 
 
 def _browser_seconds() -> float:

@@ -235,7 +235,8 @@ class Law(Value, ABC):
         from qtlib.laws.transforms import one_minus_laplace
 
         values = np.zeros_like(s)
-        if s.size > 3 and self.support()[0] >= 0 and self._precision == Precision():
+        plain = self.support()[0] >= 0 and self._precision == Precision()
+        if s.size > 3 and plain and not self.atoms()[0].size:
             values = 1 - one_minus_laplace(self, s)  # one table of the tail serves every point
         for i in np.flatnonzero(np.abs(values) < 1e-3):  # the subtraction loses their digits
             values[i] = self.expect(lambda x, s=s[i]: np.exp(-s * x))  # type: ignore[misc]
