@@ -191,6 +191,14 @@ def test_a_cdf_that_rises_steeply_keeps_its_small_values(job):
             assert desk.busy_period.cdf(x) == pytest.approx(alone[0])
 
 
+def test_the_density_of_the_wait_is_right_just_after_its_atom():
+    # It begins at λ (1 - ρ), and for a constant service it then grows as exp(λw).
+    w = np.array([0, 1e-12, 2e-9, 1e-7, 1e-5, 1e-3])
+    desk = qt.MG1(arrival_rate=1, service=qt.Deterministic(0.25))
+    assert desk.wait.pdf(w) == pytest.approx(0.75 * np.exp(w))
+    assert desk.sojourn.pdf(0.25 + w[1:3]) == pytest.approx(0.75)
+
+
 def test_a_long_overload_agrees_with_the_plain_generator():
     process = qt.BirthDeath(birth_rate=250, death_rate=lambda k: min(k, 3))
     plain = evolve(process.generator(9600), np.eye(1, 9601)[0], 34)

@@ -95,7 +95,9 @@ USES = {
     "M(t)/G/∞": lambda law: qt.MGInf(
         arrival_rate=lambda t: 2 + np.sin(t), service=law
     ).mean_number_at([1, 100]),
-    "late opening": lambda law: qt.MGInf(arrival_rate=1, service=law, opens_at=1).departure_rate(2),
+    "late opening": lambda law: qt.MGInf(arrival_rate=1, service=law, opens_at=1).departure_rate(
+        2.2
+    ),
     "patience": lambda law: qt.ImpatientMMc(
         arrival_rate=3, service_rate=1, servers=2, patience=law
     ).wait.sf(0.5),

@@ -80,10 +80,7 @@ class RenewalSeries(Value):
         low, high = self._bounds(t, kind)
         values, errors = low.copy(), high - low
         if slope:
-            # So near 0 that a second gap cannot matter, the first term is the whole density.
-            near, far = self._bounds(t, "cdf")
-            wanted = (far - near > 1e-9 * near) & (t > 0)
-            values, errors = self.sums.first.law.pdf(t), np.zeros(t.size)
+            (values, wanted), errors = self._early_density(t), np.zeros(t.size)
         else:
             wanted = (errors > 1e-9 * low) & (t > 0)
             values[t == 0], errors[t == 0] = (high if kind == "cdf" else low)[t == 0], 0
@@ -102,6 +99,18 @@ class RenewalSeries(Value):
                 errors[t >= horizon] = _FAR  # a tail only falls, so the first term will do
                 break
         return (values.clip(0) if slope else values.clip(low, high)), errors
+
+    def _early_density(self, t: Floats) -> tuple[Floats, Any]:
+        """The density so soon that only one continuous gap matters, and which t are not so soon."""
+        (near, far), first = self._bounds(t, "cdf"), self.sums.first
+        # Beside an atom's mass a grid's rounding is large, so the formula must serve for longer.
+        later = (far - near > (3e-5 if first.atoms.values.size else 1e-9) * near) & (t > 0)
+        values = np.asarray(first.law.pdf(t))
+        if first.atoms.values.size and not later.all():
+            after_atoms = self.sums.gap.law.pdf(t[~later, None] - first.atoms.values)
+            repeats = far[~later] / np.maximum(near[~later], 1e-305)  # further gaps, to first order
+            values[~later] += (1 - self._q) * after_atoms @ first.atoms.masses * repeats
+        return values, later
 
     def jumps(self, horizon: float) -> Atoms | None:
         """The jumps of the series up to `horizon`, or None if there are too many to list."""
