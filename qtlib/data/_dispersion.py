@@ -15,8 +15,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import stats
 
 from qtlib._types import Floats
 from qtlib.data.counts import Counts
@@ -98,12 +98,12 @@ class Stream:
         n, reach = sizes[:, None], int(sizes[-1] ** 0.5) + 1
         heads = n // 2 + np.arange(-reach, reach + 1)
         below_two = (2 - np.abs(2 * heads - n) / np.sqrt(n)).clip(0)
-        chances = stats.binom.pmf(heads, n, 0.5)
+        chances = scipy.stats.binom.pmf(heads, n, 0.5)
         mean, square = ((chances * below_two**power).sum(axis=1)[which] for power in (1, 2))
         expected = (2 - mean).sum()
         spread = np.sqrt(1.5 * (square - mean**2).sum())  # each day is in two pairs
         index = float((found / expected) ** 2)
-        clear = found < expected - stats.norm.isf(_FALSE_ALARMS / 10) * spread
+        clear = found < expected - scipy.stats.norm.isf(_FALSE_ALARMS / 10) * spread
         return index if clear and index < 1 / TOLERATED else None
 
     def _triples(self, firsts: NDArray[np.intp], window: float) -> Triples:
@@ -145,7 +145,9 @@ def dispersions(tables: list[Triples], curve: DailyCurve | None = None) -> Float
         rows.append((index, variances.sum() / total.size**2 / kept))
     index, variance = np.reshape(rows, (-1, 2)).T
     tail, shape = _FALSE_ALARMS / 2 / max(len(rows), 1), 1 / variance
-    low, high = (f(tail, shape, scale=variance) for f in (stats.gamma.ppf, stats.gamma.isf))
+    low, high = (
+        f(tail, shape, scale=variance) for f in (scipy.stats.gamma.ppf, scipy.stats.gamma.isf)
+    )
     return np.array([index, low, high])
 
 
@@ -159,6 +161,6 @@ def is_smooth_curve(data: Counts) -> bool:
         return False
     difference = np.array([1, -4, 6, -4, 1])
     scores = (fives @ difference) ** 2 / (fives @ difference**2)
-    large = np.sum(scores > TOLERATED * stats.chi2.median(1))
+    large = np.sum(scores > TOLERATED * scipy.stats.chi2.median(1))
     # Neighbouring scores share counts, so two are taken as one piece of evidence.
-    return bool(stats.binom.sf(large // 2 - 1, scores.size // 2, 0.5) > _FALSE_ALARMS)
+    return bool(scipy.stats.binom.sf(large // 2 - 1, scores.size // 2, 0.5) > _FALSE_ALARMS)

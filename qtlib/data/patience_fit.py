@@ -1,7 +1,7 @@
 """How long customers will wait, from a log in which only some of them found out."""
 
 import numpy as np
-from scipy import optimize, stats
+import scipy
 
 from qtlib.data.log import Log
 from qtlib.laws.adapter import law
@@ -51,8 +51,8 @@ def fit_patience(log: Log) -> Law:
         exposure = np.exp(shape * logs).sum()
         return float(left.sum() * np.log(shape / exposure) + shape * logs[left].sum())
 
-    shape = optimize.minimize_scalar(lambda k: -likelihood(k), bounds=(0.2, 20)).x
+    shape = scipy.optimize.minimize_scalar(lambda k: -likelihood(k), bounds=(0.2, 20)).x
     if left.sum() < 10 or 2 * (likelihood(shape) - likelihood(1)) <= max(np.log(left.sum()), 4):
         return exponential
     scale = longest * (np.exp(shape * logs).sum() / left.sum()) ** (1 / shape)
-    return law(stats.weibull_min(shape, scale=scale))
+    return law(scipy.stats.weibull_min(shape, scale=scale))

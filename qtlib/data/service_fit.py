@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import optimize, stats
 
 from qtlib import _checks as check
 from qtlib._html import table_html
@@ -114,10 +114,10 @@ def _fits(times: Floats) -> list[tuple[str, Law, float]]:
     mean, logs = times.mean(), np.log(times)
     if logs.std() < 1e-6:
         return [("constant", Deterministic(mean), 0.0)]
-    shape = stats.gamma.fit(times / mean, floc=0)[0]
+    shape = scipy.stats.gamma.fit(times / mean, floc=0)[0]
     families = {
-        "gamma": stats.gamma(shape, scale=mean / shape),
-        "lognormal": stats.lognorm(logs.std(), scale=np.exp(logs.mean())),
+        "gamma": scipy.stats.gamma(shape, scale=mean / shape),
+        "lognormal": scipy.stats.lognorm(logs.std(), scale=np.exp(logs.mean())),
         "weibull": _weibull(logs),
     }
     exponential = ("exponential", Exponential(mean=mean), 2 + 2 * times.size * (np.log(mean) + 1))
@@ -136,9 +136,9 @@ def _weibull(logs: Floats) -> Any:
             np.average(below_top, weights=np.exp(shape * below_top)) - below_top.mean() - 1 / shape
         )
 
-    shape = optimize.brentq(score, 1e-4, 1e12, rtol=1e-12, maxiter=500)
+    shape = scipy.optimize.brentq(score, 1e-4, 1e12, rtol=1e-12, maxiter=500)
     scale = np.exp(logs.max() + np.log(np.exp(shape * below_top).mean()) / shape)
-    return stats.weibull_min(shape, scale=scale)
+    return scipy.stats.weibull_min(shape, scale=scale)
 
 
 def _largest_gap(fitted: Law, empirical: Law) -> float:
