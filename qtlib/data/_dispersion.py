@@ -98,12 +98,13 @@ class Stream:
         n, reach = sizes[:, None], int(sizes[-1] ** 0.5) + 1
         heads = n // 2 + np.arange(-reach, reach + 1)
         below_two = (2 - np.abs(2 * heads - n) / np.sqrt(n)).clip(0)
-        chances = scipy.stats.binom.pmf(heads, n, 0.5)
+        whole, some, others = (scipy.special.gammaln(k + 1) for k in (n, heads, n - heads))
+        chances = np.exp(whole - some - others - n * np.log(2))  # binomial, and 0 out of range
         mean, square = ((chances * below_two**power).sum(axis=1)[which] for power in (1, 2))
         expected = (2 - mean).sum()
         spread = np.sqrt(1.5 * (square - mean**2).sum())  # each day is in two pairs
         index = float((found / expected) ** 2)
-        clear = found < expected - scipy.stats.norm.isf(_FALSE_ALARMS / 10) * spread
+        clear = found < expected + scipy.special.ndtri(_FALSE_ALARMS / 10) * spread
         return index if clear and index < 1 / TOLERATED else None
 
     def _triples(self, firsts: NDArray[np.intp], window: float) -> Triples:
@@ -145,9 +146,8 @@ def dispersions(tables: list[Triples], curve: DailyCurve | None = None) -> Float
         rows.append((index, variances.sum() / total.size**2 / kept))
     index, variance = np.reshape(rows, (-1, 2)).T
     tail, shape = _FALSE_ALARMS / 2 / max(len(rows), 1), 1 / variance
-    low, high = (
-        f(tail, shape, scale=variance) for f in (scipy.stats.gamma.ppf, scipy.stats.gamma.isf)
-    )
+    low = variance * scipy.special.gammaincinv(shape, tail)
+    high = variance * scipy.special.gammainccinv(shape, tail)
     return np.array([index, low, high])
 
 
@@ -161,6 +161,6 @@ def is_smooth_curve(data: Counts) -> bool:
         return False
     difference = np.array([1, -4, 6, -4, 1])
     scores = (fives @ difference) ** 2 / (fives @ difference**2)
-    large = np.sum(scores > TOLERATED * scipy.stats.chi2.median(1))
+    large = np.sum(scores > TOLERATED * scipy.special.chdtri(1, 0.5))
     # Neighbouring scores share counts, so two are taken as one piece of evidence.
-    return bool(scipy.stats.binom.sf(large // 2 - 1, scores.size // 2, 0.5) > _FALSE_ALARMS)
+    return bool(scipy.special.bdtrc(large // 2 - 1, scores.size // 2, 0.5) > _FALSE_ALARMS)

@@ -56,7 +56,7 @@ def whole_book():
 def test_only_the_browser_gets_the_smaller_sizes_and_is_told(tiny):
     assert cells_of(reader_notebooks(tiny)[PAGE])[2].source == "import qtlib as qt\nrate = 4"
     _, note, _install, code, *_ = cells_of(reader_notebooks(tiny, in_browser=True)[PAGE])
-    assert "shorter here" in note.source
+    assert "does less here" in note.source
     assert code.source == "import qtlib as qt\nrate = 2"
 
 

@@ -16,7 +16,7 @@ from tools.refresh import FOLDED, METADATA
 
 _SOLUTION_START = re.compile(r"^:{3,}\{solution-start\}.*\n(?::[\w-]+:.*\n)*:{3,} *$", re.MULTILINE)
 _SOLUTION_END = re.compile(r"^:{3,}\{solution-end\}\n:{3,} *$", re.MULTILINE)
-_SHORTENED = "*To spare you a wait, this simulation is shorter here than it is on the site.*"
+_SHORTENED = "*To spare you a wait, this cell does less here than it does on the site.*"
 _FENCE = ":" * 9  # longer than any inside a solution
 
 
