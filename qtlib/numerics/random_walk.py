@@ -65,7 +65,7 @@ def _tilted(values: Floats, tilt: float, log_scale: float = 0.0) -> Any:
 def _log_sum(values: Floats, tilt: float) -> float:
     j = np.flatnonzero(values > 0)
     logs = np.log(values[j]) + tilt * j
-    top = logs.max(initial=-inf)  # scipy's logsumexp takes ten times as long on so few terms
+    top = logs.max(initial=-inf)  # on so few terms, scipy's logsumexp is mostly overhead
     return float(top + log(np.exp(logs - top).sum())) if j.size else -inf
 
 

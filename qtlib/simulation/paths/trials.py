@@ -30,7 +30,7 @@ def row_of(matrix: Any, i: int) -> Floats:
     if not scipy.sparse.issparse(matrix):
         return np.array(matrix[i])
     matrix = matrix.tocsr()
-    entries = slice(*matrix.indptr[i : i + 2])  # indexing the matrix is fifty times slower
+    entries = slice(*matrix.indptr[i : i + 2])  # indexing would build a new sparse matrix
     return np.bincount(matrix.indices[entries], matrix.data[entries], matrix.shape[1]).astype(float)
 
 
